@@ -1,0 +1,98 @@
+"""SymPy expressions as fast numerical functions."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from .. import checks
+from ..checks import Array
+from ..solvers.system import System
+from .expressions import TIME, symbol
+
+
+def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """The derivative away from any step."""
+    return sp.diff(expression, variable).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+
+
+class Compiled:
+    """Expressions in (t, states, parameters), evaluated on Python floats.
+
+    For a dozen points and a few states, floats beat NumPy's overhead per operation. The code is
+    printed from the parsed expressions with our own names, so none of a user's text is in it.
+    """
+
+    def __init__(
+        self, expressions: Sequence[sp.Expr], states: Sequence[str], parameters: Sequence[str]
+    ) -> None:
+        y, p = sp.symbols(f"y:{len(states)}", real=True), sp.symbols(f"p:{len(parameters)}", real=True)
+        renamed = dict(zip(map(symbol, [*states, *parameters]), [*y, *p], strict=True))
+        plain = [sp.sympify(e, strict=True).xreplace(renamed) for e in expressions]
+        self._function: Callable[..., list[float]] = sp.lambdify(
+            [TIME, y, p], plain, modules="math", cse=True, docstring_limit=0
+        )
+        self._size = len(plain)
+
+    def __call__(self, t: Sequence[float], y: Array, parameters: Sequence[float]) -> Array:
+        """Values of shape (points, expressions); NaN at a point where arithmetic fails."""
+        function, values = self._function, []
+        try:
+            for time, point in zip(t, y.tolist(), strict=True):
+                values += function(time, point, parameters)
+            return np.array(values, dtype=float).reshape(len(y), self._size)
+        except (ArithmeticError, ValueError, TypeError):  # TypeError: a power came out complex
+            if len(y) == 1:
+                return np.full((1, self._size), math.nan)
+            return np.vstack([self([time], p[None], parameters) for time, p in zip(t, y, strict=True)])
+
+
+compiled = lru_cache(maxsize=256)(Compiled)
+
+
+@lru_cache(maxsize=128)
+def jacobian(expressions: tuple[sp.Expr, ...], states: tuple[str, ...]) -> tuple[sp.Expr, ...]:
+    """The Jacobian's entries, row by row."""
+    return tuple(derivative(e, symbol(state)) for e in expressions for state in states)
+
+
+class Equations(System):
+    """A model's right-hand side and exact Jacobian. Changes are to parameters by name."""
+
+    def __init__(
+        self,
+        equations: Mapping[str, sp.Expr],
+        parameters: Mapping[str, float],
+        powers: Mapping[str, float],
+    ) -> None:
+        self.names, self._parameters, self._powers = tuple(equations), tuple(parameters), powers
+        expressions = tuple(equations.values())
+        self._rates = compiled(expressions, self.names, self._parameters)
+        self._jacobian = compiled(jacobian(expressions, self.names), self.names, self._parameters)
+        self._values = list(parameters.values())
+        if powers:
+            self.apply(self.checked(parameters))
+
+    def checked(self, change: Any) -> dict[int, float]:
+        if not isinstance(change, Mapping):
+            raise TypeError(f"a change must be a dict of parameter values, not {change!r}")
+        result = {}
+        for given, value in change.items():
+            name = checks.lookup(given, self._parameters, "a parameter")
+            number, power = checks.number(value, name), self._powers.get(name, 1)
+            if number < 0 and power != 1:
+                raise ValueError(f"the rate {name} is negative, so it has no power {power:g}")
+            result[self._parameters.index(name)] = number**power
+        return result
+
+    def apply(self, change: Mapping[int, float]) -> None:
+        self._values = [change.get(i, value) for i, value in enumerate(self._values)]
+
+    def rates(self, t: Sequence[float], y: Array) -> Array:
+        return self._rates(t, y, self._values)
+
+    def jacobians(self, t: Sequence[float], y: Array, f: Array) -> Array:
+        return self._jacobian(t, y, self._values).reshape(*y.shape, -1)

@@ -1,0 +1,189 @@
+"""Equation text to SymPy, through a whitelist. The text is parsed and never evaluated."""
+
+import ast
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy as sp
+
+from .. import checks
+
+TIME = sp.Symbol("t", real=True)
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "exp": sp.exp,
+    "log": sp.log,
+    "sqrt": sp.sqrt,
+    "sin": sp.sin,
+    "cos": sp.cos,
+    "tan": sp.tan,
+    "tanh": sp.tanh,
+    "abs": sp.Abs,
+    "min": sp.Min,
+    "max": sp.Max,
+    "step": lambda x: sp.Heaviside(x, 1),
+}
+MAX_LENGTH = 5000  # characters in one expression
+MAX_DEPTH = 20  # of nested functions, powers and brackets; SymPy slows steeply beyond it
+MAX_EXPONENT = 100  # SymPy computes powers of numbers exactly, so 9^9^9 would never return
+MAX_TERMS = 500  # in one expression, once its brackets are multiplied out
+
+_TOKEN = re.compile(r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|[^\W\d]\w*")
+_SIGNS = str.maketrans({"^": "**", "−": "-", "–": "-", "·": "*", "⋅": "*", "×": "*", "²": "**2", "³": "**3"})
+
+
+def symbol(name: str) -> sp.Symbol:
+    """The symbol of a state or parameter."""
+    return sp.Symbol(name, real=True)
+
+
+def check_name(name: object, kind: str) -> str:
+    """`name`, if equations can use it."""
+    if not isinstance(name, str) or not re.fullmatch(r"[^\W\d]\w*", name) or name == "t":
+        why = "t is time" if name == "t" else "use letters, digits and _, starting with a letter"
+        raise ValueError(f"{name!r} cannot name {kind}: {why}")
+    return name
+
+
+def parse(text: object, names: Mapping[str, sp.Expr], where: str) -> sp.Expr:
+    """The expression in `text`, over `names`, t and pi. `where` names the text in errors."""
+    if not isinstance(text, str):
+        return sp.Rational(repr(checks.number(text, f"{where}, unless it is text,")))
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"{where} has {len(text):,} characters, over the limit of {MAX_LENGTH:,}")
+    reader = _Reader({"t": TIME, "pi": sp.pi, **names}, where)
+    # Names and numbers become placeholders first, so that `lambda` or `in` is a name like any.
+    masked = _TOKEN.sub(reader.mask, " ".join(text.translate(_SIGNS).split()))
+    stray = re.search(r"[^\w ()+\-*/,]", masked, flags=re.ASCII)
+    if stray:
+        raise ValueError(f"{where} holds {stray[0]!r}; it may use only {_ALLOWED}")
+    try:
+        result = reader.read(ast.parse(masked.strip(), mode="eval").body)
+    except SyntaxError:
+        hint = "Write every product with *, and close every bracket"
+        raise ValueError(f"{where} is not a formula: {text[:200]!r}. {hint}") from None
+    except (RecursionError, MemoryError):
+        raise ValueError(f"{where} is too long or too deeply nested") from None
+    if result.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
+        raise ValueError(f"{where} divides by zero or is not real: {text[:200]!r}")
+    return result
+
+
+_ALLOWED = f"numbers, names, + - * / ^, brackets and the functions {', '.join(FUNCTIONS)}"
+
+
+class _Reader:
+    def __init__(self, names: Mapping[str, sp.Expr], where: str) -> None:
+        self.names, self.where = names, where
+        self.tokens: list[re.Match[str]] = []
+
+    def mask(self, token: re.Match[str]) -> str:
+        self.tokens.append(token)
+        return f" _{len(self.tokens) - 1} "
+
+    def read(self, node: ast.AST, depth: int = 0) -> sp.Expr:
+        if depth > MAX_DEPTH:
+            raise RecursionError
+        match node:
+            case ast.Name(id=placeholder):
+                return self._atom(self.tokens[int(placeholder[1:])])
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+                return (-1 if isinstance(sign, ast.USub) else 1) * self.read(operand, depth + 1)
+            case ast.BinOp(op=ast.Add() | ast.Sub()):
+                return sp.Add(*self._chain(node, ast.Add, ast.Sub, lambda x: -x, depth))
+            case ast.BinOp(op=ast.Mult() | ast.Div()):
+                return sp.Mul(*self._chain(node, ast.Mult, ast.Div, lambda x: 1 / x, depth))
+            case ast.BinOp(op=ast.Pow(), left=base, right=exponent):
+                return self._power(self.read(base, depth + 1), self.read(exponent, depth + 1))
+            case ast.Call(func=ast.Name(id=placeholder), args=arguments, keywords=[]):
+                name = self.tokens[int(placeholder[1:])][0]
+                return self._call(name, [self.read(a, depth + 1) for a in arguments])
+        raise ValueError(f"{self.where} may use only {_ALLOWED}; write every product with *")
+
+    def _chain(
+        self, node: ast.AST, keep: type, invert: type, inverse: Callable[..., Any], depth: int
+    ) -> list[sp.Expr]:
+        """The operands of a run of sums, or of products, which Python nests to the left."""
+        operands = []
+        while isinstance(node, ast.BinOp) and isinstance(node.op, keep | invert):
+            operand = self.read(node.right, depth + 1)
+            operands.append(operand if isinstance(node.op, keep) else inverse(operand))
+            node = node.left
+        return [*operands, self.read(node, depth + 1)]
+
+    def _atom(self, token: re.Match[str]) -> sp.Expr:
+        if token["number"]:
+            return sp.Rational(repr(checks.number(float(token[0]), f"{token[0]} in {self.where}")))
+        try:
+            return self.names[checks.lookup(token[0], self.names, "")]
+        except ValueError:
+            raise ValueError(
+                f"{self.where} uses {token[0]!r}, which is not a state or a parameter. "
+                + checks.suggestion(token[0], [n for n in self.names if n not in ("t", "pi")])
+            ) from None
+
+    def _power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+        digits = max((math.log10(max(abs(n.p), n.q)) for n in base.atoms(sp.Rational)), default=0)
+        size = max((abs(n) for n in exponent.atoms(sp.Rational)), default=0)
+        if size > MAX_EXPONENT or size * digits > 2000:
+            raise ValueError(f"{self.where} has too large a power; exponents end at {MAX_EXPONENT}")
+        if base.is_Number and exponent.is_Number and not exponent.is_Integer and base > 0:
+            return sp.Rational(str(base.evalf(17) ** exponent))  # an exact root needs factoring
+        return base**exponent
+
+    def _call(self, name: str, arguments: list[sp.Expr]) -> sp.Expr:
+        if name not in FUNCTIONS:
+            hint = checks.suggestion(name, FUNCTIONS)
+            if name in self.names:
+                hint = f"Write {name} alone, or {name}*(...) for a product."
+            raise ValueError(f"{self.where} calls {name!r}, which is not a function. {hint}")
+        if not (2 <= len(arguments) <= 10 if name in ("min", "max") else len(arguments) == 1):
+            raise ValueError(f"{self.where} gives {name} {len(arguments)} arguments")
+        if name == "exp" and arguments[0].has(sp.log):  # SymPy would turn it into an exact power
+            return sp.exp(arguments[0], evaluate=False)
+        return FUNCTIONS[name](*arguments)
+
+
+def terms(expression: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    """{term: numeric factor}, with products of sums multiplied out and denominators left alone."""
+
+    def split(part: sp.Expr) -> list[sp.Expr]:
+        if part.is_Add:
+            return [term for operand in part.args for term in split(operand)]
+        if not part.is_Mul:
+            return [part]
+        products = [sp.S.One]
+        for factor in map(split, part.args):
+            if len(products) * len(factor) > MAX_TERMS:
+                raise ValueError(f"an equation has over {MAX_TERMS} terms when multiplied out")
+            products = [left * right for left in products for right in factor]
+        return products
+
+    found: dict[sp.Expr, sp.Expr] = {}
+    for term in split(expression):
+        factor, rest = term.as_coeff_Mul()
+        found[rest] = found.get(rest, 0) + factor
+    return {term: factor for term, factor in found.items() if factor != 0}
+
+
+def latex(expression: Any) -> str:
+    """LaTeX in which beta_delta is β with the subscript δ, and decimals stay decimals."""
+    names = {s: latex_name(s.name) for s in expression.free_symbols}
+    long = {n: sp.Float(n, 15) for n in expression.atoms(sp.Rational) if n.q > 20}
+    return sp.latex(expression.xreplace(long), symbol_names=names)
+
+
+def latex_name(name: str) -> str:
+    """One name in LaTeX. A word stays upright, so that it does not read as a product."""
+
+    def part(word: str) -> str:
+        if len(word) < 2 or word.isdigit():
+            return word
+        printed = sp.latex(sp.Symbol(word))
+        return printed if printed == "\\" + word else rf"\mathrm{{{word}}}"
+
+    spelled = checks.spelled_out(unicodedata.normalize("NFKC", name))
+    head, *rest = [p for p in re.split(r"_|(?<=[^\d_])(?=\d+$)", spelled) if p] or [r"\_"]
+    return part(head) + (f"_{{{','.join(map(part, rest))}}}" if rest else "")

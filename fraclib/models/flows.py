@@ -1,0 +1,68 @@
+"""Flows between compartments: declared ones summed into equations, and equations read back."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import sympy as sp
+
+from .. import checks
+from .expressions import parse, terms
+
+
+@dataclass(frozen=True)
+class Flow:
+    """People moving at `rate` from `source` to `target`. None is the outside world."""
+
+    source: str | None
+    target: str | None
+    rate: sp.Expr
+
+
+def declared(
+    texts: Mapping[str, object], states: Collection[str], names: Mapping[str, sp.Expr]
+) -> list[Flow]:
+    """Flows from {"S -> I": rate}, where "-> S" is an arrival and "I ->" a departure."""
+    flows = []
+    for arrow, text in texts.items():
+        ends = [end.strip() for end in re.split("->|→", str(arrow))]
+        if len(ends) != 2 or ends[0] == ends[1]:
+            raise ValueError(f"the flow {arrow!r} must read 'S -> I', '-> S' or 'I ->'")
+        kind = f"a state with an initial value, as the flow {arrow!r} needs"
+        source, target = (checks.lookup(end, states, kind) if end else None for end in ends)
+        flows.append(Flow(source, target, parse(text, names, f"the flow {arrow!r}")))
+    return flows
+
+
+def net_rate(flows: list[Flow], state: str) -> sp.Expr:
+    """What arrives in a state less what leaves it."""
+    return sp.Add(*(f.rate * ((f.target == state) - (f.source == state)) for f in flows))
+
+
+def inferred(equations: Mapping[str, sp.Expr]) -> list[Flow]:
+    """Flows that sum to the equations: a term lost by one state and gained by another joins them.
+
+    A split such as (1-p) k E and p k E has the term p k E with both signs among its targets. It
+    is rerouted through the source, E, which is the state that the term is proportional to.
+    """
+    table = {state: terms(expression) for state, expression in equations.items()}
+    rates: dict[tuple[str | None, str | None], sp.Expr] = {}
+
+    def add(source: str | None, target: str | None, rate: sp.Expr) -> None:
+        rates[source, target] = rates.get((source, target), sp.S.Zero) + rate
+
+    for term in dict.fromkeys(term for row in table.values() for term in row):
+        left = {state: row[term] for state, row in table.items() if term in row}
+        drivers = [state for state in equations if state in map(str, term.free_symbols)]
+        for source in [state for state in left if left[state] < 0]:
+            for target in [state for state in left if left[state] > 0]:
+                moved = min(-left[source], left[target])
+                left[source], left[target] = left[source] + moved, left[target] - moved
+                if source not in drivers and len(drivers) == 1 and target != drivers[0]:
+                    add(drivers[0], source, -moved * term)
+                    add(drivers[0], target, moved * term)
+                else:
+                    add(source, target, moved * term)
+        for state, factor in left.items():
+            add(*((None, state) if factor > 0 else (state, None)), abs(factor) * term)
+    return [Flow(*ends, rate) for ends, rate in rates.items() if rate != 0]

@@ -1,0 +1,325 @@
+"""A model, declared once. Its right-hand side, Jacobian, LaTeX and diagram derive from that."""
+
+import copy
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..checks import Array
+from ..operators import Operator
+from ..solvers import Solution, solve
+from ..solvers.adaptive import MAX_STATES
+from ..solvers.ivp import ORDINARY
+from . import flows as flow_tools
+from .compiled import Equations, compiled
+from .expressions import check_name, latex, latex_name, parse, symbol
+from .flows import Flow
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+PROVENANCES = ("stated", "derived", "assumed", "overridden")
+VARIANT_KEYS = ("description", "equations", "flows", "definitions", "new_infections", "parameters", "initial")
+MAX_EXPRESSION_SIZE = 20_000  # operations, with definitions written out; they can double in turn
+
+
+class ConservationWarning(UserWarning):
+    """States of different orders exchange people, so their total is no longer conserved."""
+
+
+@dataclass(frozen=True)
+class Note:
+    """What a value means and where it comes from."""
+
+    description: str = ""
+    provenance: str = ""
+    source: str = ""
+
+
+class Model:
+    """A compartment model.
+
+    equations: {state: right-hand side}. States keep this order.
+    flows: {"S -> I": rate}, added to any equations; "-> S" is a birth and "I ->" a death.
+    parameters, initial: {name: number}, or {name: {value, description, provenance, source}}.
+    definitions: {name: expression}, shorthands such as N = S + I + R.
+    infected, new_infections: the states and terms behind R0; the latter is inferred if omitted.
+    auxiliary: states that do not count people, such as a viral load.
+    rates: the parameters that `solve(raise_rates=True)` raises; inferred if omitted.
+    variants: {name: {description, equations, ...}}, named changes that `variant` applies.
+    """
+
+    def __init__(
+        self,
+        equations: Mapping[str, Any] | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        initial: Mapping[str, Any] | None = None,
+        *,
+        flows: Mapping[str, Any] | None = None,
+        definitions: Mapping[str, Any] | None = None,
+        infected: Sequence[str] = (),
+        new_infections: Mapping[str, Any] | None = None,
+        auxiliary: Sequence[str] = (),
+        rates: Sequence[str] | None = None,
+        variants: Mapping[str, Mapping[str, Any]] | None = None,
+        name: str = "model",
+        source: str = "",
+    ) -> None:
+        self.name, self.source = _text(name, "name"), _text(source, "source")
+        self._texts = {
+            "equations": _table(equations, "equations"),
+            "flows": _table(flows, "flows"),
+            "definitions": _table(definitions, "definitions"),
+            "new_infections": _table(new_infections, "new_infections"),
+        }
+        given = _table(initial, "initial")
+        states = given if self._texts["flows"] else self._texts["equations"]
+        self.states = tuple(check_name(state, "a state") for state in states)
+        if not 0 < len(states) <= MAX_STATES:
+            raise ValueError(
+                f"a model needs equations, or flows with initial values, for 1 to {MAX_STATES} "
+                f"states, not {len(states)}"
+            )
+        self.notes: dict[str, Note] = {}
+        self._parameters = self._values(_table(parameters, "parameters"), "a parameter")
+        values = self._values({self._state(key, "initial"): v for key, v in given.items()}, "a state")
+        if missing := [state for state in self.states if state not in values]:
+            raise ValueError(f"initial has no value for {', '.join(missing)}")
+        self._initial = {state: values[state] for state in self.states}
+
+        self.infected = tuple(self._state(s, "infected") for s in _names(infected, "infected"))
+        self.auxiliary = tuple(self._state(s, "auxiliary") for s in _names(auxiliary, "auxiliary"))
+        self._rates = None if rates is None else list(map(self._parameter, _names(rates, "rates")))
+        self._parse()
+        self.variants = {k: _table(v, f"variant {k}") for k, v in _table(variants, "variants").items()}
+        for variant in self.variants:
+            self.variant(variant)  # so that a mistake in one shows at once
+
+    def _state(self, name: object, where: str) -> str:
+        return checks.lookup(name, self.states, f"a state, as {where} needs")
+
+    def _parameter(self, name: object) -> str:
+        return checks.lookup(name, self._parameters, "a parameter")
+
+    def _values(self, entries: Mapping[str, Any], kind: str) -> dict[str, float]:
+        """The numbers in `entries`. Any notes beside them go to `self.notes`."""
+        values = {}
+        for name, entry in entries.items():
+            fields = dict(entry) if isinstance(entry, Mapping) else {"value": entry}
+            for key in fields:
+                checks.lookup(key, ["value", *vars(Note())], f"a field of {name}")
+            values[check_name(name, kind)] = checks.number(fields.pop("value", None), name)
+            if "provenance" in fields:
+                checks.lookup(fields["provenance"], PROVENANCES, f"a provenance, as {name} needs")
+            note = {key: _text(text, f"the {key} of {name}") for key, text in fields.items()}
+            self.notes[name] = Note(**{"description": self.notes.get(name, Note()).description, **note})
+        return values
+
+    def _parse(self) -> None:
+        self.symbols: dict[str, sp.Expr] = {}
+        for name in [*self.states, *self._parameters, *self._texts["definitions"]]:
+            if check_name(name, "a definition") in self.symbols:
+                raise ValueError(f"{name!r} is declared twice: as a state, parameter or definition")
+            self.symbols[name] = symbol(name)
+        self._definitions: dict[sp.Symbol, sp.Expr] = {}
+        sizes: dict[sp.Symbol, int] = {}
+        for name, text in self._texts["definitions"].items():
+            short = parse(text, self.symbols, f"the definition of {name}")
+            for used in map(str, short.free_symbols):
+                if used in self._texts["definitions"] and symbol(used) not in sizes:
+                    raise ValueError(f"the definition of {name} uses {used} before it is defined")
+            sizes[symbol(name)] = sum(sizes.get(node, 1) for node in sp.preorder_traversal(short))
+            if sizes[symbol(name)] > MAX_EXPRESSION_SIZE:
+                raise ValueError(f"the definition of {name} has over {MAX_EXPRESSION_SIZE:,} operations")
+            self._definitions[symbol(name)] = short
+
+        self._flows = flow_tools.declared(self._texts["flows"], self.states, self.symbols)
+        self._written = {state: flow_tools.net_rate(self._flows, state) for state in self.states}
+        for state, text in self._texts["equations"].items():
+            where = f"the equation for {state}"
+            self._written[self._state(state, where)] += parse(text, self.symbols, where)
+        self.equations = {state: self._in_full(rate) for state, rate in self._written.items()}
+        self.new_infections = {
+            checks.lookup(state, self.infected, "an infected state, as new_infections needs"):
+            self.expression(text, f"new_infections for {state}")
+            for state, text in self._texts["new_infections"].items()
+        }
+
+    def _in_full(self, expression: sp.Expr) -> sp.Expr:
+        for name, definition in reversed(self._definitions.items()):
+            expression = expression.xreplace({name: definition})
+        return expression
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """Parameter values, read-only; see `replace`."""
+        return MappingProxyType(self._parameters)
+
+    @property
+    def initial(self) -> Mapping[str, float]:
+        """Initial values in the order of the states, read-only; see `replace`."""
+        return MappingProxyType(self._initial)
+
+    @property
+    def flows(self) -> list[Flow]:
+        """The flows as declared, or as read from the equations."""
+        return flow_tools.inferred(self._written) if self._texts["equations"] else self._flows
+
+    @property
+    def rates(self) -> list[str]:
+        """The parameters that carry a unit of time."""
+        from .units import timed_parameters
+
+        if self._rates is None:
+            return timed_parameters(self.equations.values(), list(self._parameters))
+        return self._rates
+
+    def replace(
+        self, parameters: Mapping[str, Any] | None = None, initial: Mapping[str, Any] | None = None
+    ) -> Self:
+        """A copy with some values changed. Plain numbers get the provenance "overridden"."""
+        new = copy.copy(self)
+        new.notes = dict(self.notes)
+
+        def noted(value: Any) -> Any:
+            return value if isinstance(value, Mapping) else {"value": value, "provenance": "overridden"}
+
+        changed = {self._parameter(k): noted(v) for k, v in _table(parameters, "parameters").items()}
+        new._parameters = self._parameters | new._values(changed, "a parameter")
+        changed = {self._state(k, "initial"): noted(v) for k, v in _table(initial, "initial").items()}
+        new._initial = self._initial | new._values(changed, "a state")
+        return new
+
+    def with_values(self, values: Mapping[str, float]) -> Self:
+        """`replace` from one dict, in which a state's name stands for its initial value."""
+        known = [*self._parameters, *self.states]
+        named = {checks.lookup(k, known, "a parameter or a state"): v for k, v in values.items()}
+        initial = {state: named.pop(state) for state in self.states if state in named}
+        return self.replace(named, initial)
+
+    def variant(self, name: str) -> Self:
+        """This model with a named variant's changes, such as "corrected"."""
+        changes = self.variants[checks.lookup(name, self.variants, "a variant")]
+        for key in changes:
+            checks.lookup(key, VARIANT_KEYS, f"a part of the variant {name}")
+        new = self.replace(changes.get("parameters"), changes.get("initial"))
+        new.name = f"{self.name}, {name}"
+        new._texts = {k: texts | _table(changes.get(k), k) for k, texts in self._texts.items()}
+        new._parse()
+        return new
+
+    def expression(self, text: str | sp.Expr, where: str = "the expression") -> sp.Expr:
+        """A formula over this model's states, parameters and definitions, in SymPy."""
+        return self._in_full(text if isinstance(text, sp.Basic) else parse(text, self.symbols, where))
+
+    def evaluate(self, formula: str | sp.Expr, state: Mapping[str, float] | None = None) -> float:
+        """A formula's value at t = 0 and `state`, which defaults to the initial one."""
+        function = compiled((self.expression(formula),), self.states, tuple(self._parameters))
+        return float(function([0.0], self._point(state)[None], [*self._parameters.values()])[0, 0])
+
+    def system(self, powers: Mapping[str, float] | None = None) -> Equations:
+        """The numerical form that the solvers take."""
+        return Equations(self.equations, self._parameters, powers or {})
+
+    def _point(self, y: ArrayLike | Mapping[str, float] | None) -> Array:
+        if y is None or isinstance(y, Mapping):
+            return np.array([*self.replace(initial=y).initial.values()])
+        point = checks.real_array(y, "y")
+        if point.shape != (len(self.states),):
+            raise ValueError(f"y has shape {point.shape}, but the model has {len(self.states)} states")
+        return point
+
+    def rhs(self, t: float, y: ArrayLike | Mapping[str, float]) -> Array:
+        """f(t, y), for a vector or a dict of states."""
+        return self.system().rate(t, self._point(y))
+
+    def jacobian(self, t: float, y: ArrayLike | Mapping[str, float]) -> Array:
+        """The exact ∂f/∂y."""
+        point = self._point(y)
+        return self.system().jacobian(t, point, point)
+
+    def solve(
+        self,
+        t_span: ArrayLike,
+        operator: Operator = ORDINARY,
+        *,
+        raise_rates: bool = False,
+        **options: Any,
+    ) -> Solution:
+        """Solve from the initial values. `options` are those of `fraclib.solve`.
+
+        `raise_rates` raises each of `rates` to the order, so that both sides are per time^order.
+        `changes` maps a time, or an event function, to a dict of new parameter values.
+        """
+        for name in options.keys() & {"args", "jac", "y0"}:
+            raise TypeError(f"a model supplies its own {name}; use model.replace to change values")
+        orders = set(getattr(operator, "orders", [1]))
+        if len(orders) > 1 and len(operator.orders) == len(self.states):
+            self._warn_of_leaks(dict(zip(self.states, operator.orders, strict=True)))
+        if raise_rates and len(orders) > 1:
+            raise ValueError("raise_rates needs one order for all states")
+        system = self.system(dict.fromkeys(self.rates, orders.pop()) if raise_rates else None)
+        return solve(system, t_span, [*self._initial.values()], operator, **options)
+
+    def _warn_of_leaks(self, orders: Mapping[str, float]) -> None:
+        leaks = [
+            f"{flow.source} ({orders[flow.source]:g}) to {flow.target} ({orders[flow.target]:g})"
+            for flow in self.flows
+            if flow.source and flow.target and orders[flow.source] != orders[flow.target]
+        ]
+        if leaks:
+            message = f"people flow between states of different orders, from {'; '.join(leaks)}"
+            warnings.warn(f"{message}, so the total is not conserved", ConservationWarning, 3)
+
+    def latex(self, derivative: str = "D") -> str:
+        """The equations and definitions as an aligned LaTeX block."""
+        lines = [rf"{derivative}\,{latex_name(s)} &= {latex(e)}" for s, e in self._written.items()]
+        lines += [f"{latex(name)} &= {latex(e)}" for name, e in self._definitions.items()]
+        return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
+
+    def diagram(self, **options: Any) -> "Axes":
+        """Draw the flow diagram. `options` are those of `fraclib.figures.flow_diagram`."""
+        from ..figures import flow_diagram
+
+        return flow_diagram(self, **options)
+
+    def table(self, names: Sequence[str] | None = None) -> "pd.DataFrame":
+        """Values with their meaning and provenance: by default, parameters then initial values."""
+        import pandas as pd
+
+        values = self._parameters | self._initial
+        chosen = [checks.lookup(n, values, "a parameter or a state") for n in names or values]
+        rows = [{"value": values[name], **vars(self.notes[name])} for name in chosen]
+        return pd.DataFrame(rows, index=pd.Index(chosen, name="name"))
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex()}$$"
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r} with states {', '.join(self.states)}>"
+
+
+def _table(value: Any, name: str) -> dict[str, Any]:
+    if value is not None and not isinstance(value, Mapping):
+        raise ValueError(f"{name} must map names to values, but is {value!r}")
+    return dict(value or {})
+
+
+def _names(value: Any, name: str) -> list[str]:
+    if not isinstance(value, str | list | tuple):
+        raise ValueError(f"{name} must be a list of names, but is {value!r}")
+    return list(dict.fromkeys(map(str, [value] if isinstance(value, str) else value)))
+
+
+def _text(value: Any, name: str) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f"{name} must be text, but is {value!r}")
+    return value

@@ -1,0 +1,56 @@
+"""Two classical derivatives of samples, to compare with Caputo's. Neither poses a model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+from scipy.special import rgamma
+
+from .. import checks
+from ..checks import Array
+from . import samples
+
+
+@dataclass(frozen=True)
+class _Classical:
+    order: float
+
+    def __post_init__(self) -> None:
+        if not 0 < checks.number(self.order, "the order") <= 1:
+            raise ValueError(f"the order {self.order:g} is out of range: 0 < order <= 1")
+
+    def integral(self, values: ArrayLike, t: ArrayLike) -> Array:
+        """The Riemann-Liouville integral along the last axis, which this derivative undoes."""
+        return samples.fractional_integral(*samples.checked(values, t), self.order)
+
+
+class RiemannLiouville(_Classical):
+    """Caputo's derivative plus y(0) t^(-α)/Γ(1-α): a constant's derivative is not zero."""
+
+    def derivative(self, values: ArrayLike, t: ArrayLike) -> Array:
+        """Along the last axis. The first entry is infinite unless the first sample is zero."""
+        y, times = samples.checked(values, t)
+        start = y[..., :1] * rgamma(1 - self.order)
+        result = samples.caputo_derivative(y, times, self.order)
+        result[..., 1:] += start * (times[1:] - times[0]) ** -self.order
+        result[..., :1] += np.where(start == 0, 0, np.copysign(np.inf, start))
+        return result
+
+
+class GrunwaldLetnikov(_Classical):
+    """The sum of (-1)^k C(α, k) y(t - kh) / h^α, which tends to Riemann-Liouville's as h → 0."""
+
+    def derivative(self, values: ArrayLike, t: ArrayLike) -> Array:
+        """Along the last axis, on evenly spaced times."""
+        y, times = samples.checked(values, t)
+        n = len(times)
+        step = (times[-1] - times[0]) / (n - 1)
+        if not np.allclose(np.diff(times), step, rtol=1e-6, atol=0):
+            raise ValueError(
+                "the Grünwald-Letnikov sum needs evenly spaced times; "
+                "on an uneven grid use RiemannLiouville, which is its limit"
+            )
+        weights = np.cumprod(np.r_[1, 1 - (self.order + 1) / np.arange(1, n)])
+        size = fft.next_fast_len(2 * n, real=True)
+        return fft.irfft(fft.rfft(y, size) * fft.rfft(weights, size), size)[..., :n] / step**self.order

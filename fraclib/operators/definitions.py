@@ -1,0 +1,180 @@
+"""The three operators. Each turns D y = f into y = y0 + a f + b I^β[f], so each is (a, b, β)."""
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..checks import Array
+from . import samples
+from .kernels import Kernel, relaxation
+
+Order = float | Sequence[float] | Array
+
+
+@dataclass(frozen=True)
+class Operator(ABC):
+    """A fractional derivative of one order, or of one order per state."""
+
+    order: Order
+    name: ClassVar[str]
+    allowed: ClassVar[str] = "0 < order <= 1"
+    highest: ClassVar[float] = 1.0
+
+    def __post_init__(self) -> None:
+        several = np.ndim(self.order) > 0
+        given: Any = self.order if several else [self.order]
+        orders = tuple(checks.number(order, f"the {self.name} order") for order in given)
+        if not orders:
+            raise ValueError(f"the {self.name} order is an empty list")
+        for order in orders:
+            if not 0 < order <= self.highest:
+                raise ValueError(f"the {self.name} order {order:g} is out of range: {self.allowed}")
+        object.__setattr__(self, "order", orders if several else orders[0])
+
+    def __str__(self) -> str:
+        return f"{self.name} {', '.join(f'{order:g}' for order in self.orders)}"
+
+    @property
+    def orders(self) -> tuple[float, ...]:
+        """The order as a tuple, of length 1 where all states share it."""
+        return self.order if isinstance(self.order, tuple) else (self.order,)  # type: ignore[return-value]
+
+    def with_order(self, order: Order) -> Self:
+        """The same operator, normalization and initial convention at another order."""
+        return dataclasses.replace(self, order=order)
+
+    @abstractmethod
+    def _weights(self, order: float) -> tuple[float, float, float]: ...
+
+    @abstractmethod
+    def _derivative(self, values: Array, t: Array, order: float) -> Array: ...
+
+    @property
+    def weights(self) -> tuple[Any, Any, Any]:
+        """(a, b, β): three numbers, or three arrays with an entry per state."""
+        if isinstance(self.order, tuple):
+            a, b, beta = np.transpose([self._weights(order) for order in self.order])
+            return a, b, beta
+        return self._weights(self.orders[0])
+
+    @property
+    def continuous(self) -> bool:
+        """Whether a f(0, y0) is subtracted, so that the solution starts without a jump."""
+        return False
+
+    def derivative(self, values: ArrayLike, t: ArrayLike) -> Array:
+        """The derivative of samples along the last axis, from t[0], on any increasing `t`."""
+        return self._by_order(self._derivative, values, t)
+
+    def integral(self, values: ArrayLike, t: ArrayLike) -> Array:
+        """a values + b I^β[values] along the last axis, from t[0], on any increasing `t`."""
+        return self._by_order(self._integral, values, t)
+
+    def _integral(self, values: Array, t: Array, order: float) -> Array:
+        a, b, beta = self._weights(order)
+        instant = values - values[..., :1] if self.continuous else values
+        return a * instant + b * samples.fractional_integral(values, t, beta)
+
+    def _by_order(
+        self, rule: Callable[[Array, Array, float], Array], values: ArrayLike, t: ArrayLike
+    ) -> Array:
+        rows, times = samples.checked(values, t)
+        if len(self.orders) == 1:
+            return rule(rows, times, self.orders[0])
+        if rows.ndim < 2 or len(rows) != len(self.orders):
+            raise ValueError(f"values has shape {rows.shape}, but {self} needs a row per order")
+        return np.array([rule(r, times, order) for r, order in zip(rows, self.orders, strict=True)])
+
+    def is_stable(self, eigenvalue: Any) -> Any:
+        """Matignon's criterion, applied to the equivalent Caputo eigenvalue bλ/(1 - aλ)."""
+        if len(set(self.orders)) > 1:
+            raise ValueError("eigenvalues decide stability only where all states share one order")
+        a, b, beta = self._weights(self.orders[0])
+        value = np.asarray(eigenvalue, dtype=complex)
+        equivalent = b * value * np.conj(1 - a * value)  # the same argument, with no division
+        stable = (np.abs(np.angle(equivalent)) > beta * math.pi / 2) & (equivalent != 0)
+        return stable if stable.ndim else bool(stable)
+
+
+@dataclass(frozen=True)
+class Caputo(Operator):
+    """The derivative with the power-law kernel. Order 1 is the ordinary derivative."""
+
+    name = "Caputo"
+    allowed = "0 < order < 2"
+    highest = math.nextafter(2, 0)
+
+    def _weights(self, order: float) -> tuple[float, float, float]:
+        return 0.0, 1.0, order
+
+    def _derivative(self, values: Array, t: Array, order: float) -> Array:
+        return samples.caputo_derivative(values, t, order)
+
+
+@dataclass(frozen=True)
+class _Nonsingular(Operator):
+    """A derivative with a bounded kernel: M/(1-α) ∫ k(t - s) y'(s) ds."""
+
+    normalization: float | Callable[[float], float] = 1.0
+    initial: str = "jump"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.lookup(self.initial, ["jump", "continuous"], "an initial convention")
+        for order in self.orders:
+            self._scale(order)
+
+    def _scale(self, order: float) -> float:
+        scale = self.normalization(order) if callable(self.normalization) else self.normalization
+        return checks.positive(scale, f"the normalization at order {order:g}")
+
+    @property
+    def continuous(self) -> bool:
+        return self.initial == "continuous"
+
+    @abstractmethod
+    def _kernel(self, order: float, span: float, shortest: float) -> Kernel: ...
+
+    def _derivative(self, values: Array, t: Array, order: float) -> Array:
+        if order == 1:
+            return self._scale(order) * samples.slope(values, t)
+        span = t[-1] - t[0]
+        total = samples.weighted_slopes(values, t, lambda lag: self._kernel(order, span, lag))
+        return self._scale(order) / (1 - order) * total
+
+
+@dataclass(frozen=True)
+class CaputoFabrizio(_Nonsingular):
+    """The derivative with the kernel exp(-α t/(1-α)).
+
+    `normalization` is M, a number or a function of the order. With `initial="jump"` a solution
+    jumps at the start to the root of y = y0 + a f(y); `initial="continuous"` removes the jump.
+    """
+
+    name = "Caputo-Fabrizio"
+
+    def _weights(self, order: float) -> tuple[float, float, float]:
+        return (1 - order) / self._scale(order), order / self._scale(order), 1.0
+
+    def _kernel(self, order: float, span: float, shortest: float) -> Kernel:
+        return Kernel(np.array([order / (1 - order) * span]), np.ones(1))
+
+
+@dataclass(frozen=True)
+class AtanganaBaleanu(_Nonsingular):
+    """The derivative with the kernel E_α(-α t^α/(1-α)). Options are those of CaputoFabrizio."""
+
+    name = "Atangana-Baleanu"
+
+    def _weights(self, order: float) -> tuple[float, float, float]:
+        return (1 - order) / self._scale(order), order / self._scale(order), order
+
+    def _kernel(self, order: float, span: float, shortest: float) -> Kernel:
+        return relaxation(order, order / (1 - order) * span**order, shortest)

@@ -1,0 +1,144 @@
+"""The default method: adaptive collocation, through changes of parameters and events."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from .collocation import Collocation
+from .control import Controller
+from .dense import Pieces
+from .events import Event
+from .problem import Problem
+from .solution import Solution
+
+MAX_STATES = 300  # Newton's matrix is dense, with a row for each state at each stage
+
+
+def collocate(
+    problem: Problem,
+    *,
+    max_step: float = math.inf,
+    breakpoints: Iterable[float] = (),
+    changes: Mapping[Any, Any] | None = None,
+    events: Callable[..., float] | Sequence[Callable[..., float]] | None = None,
+) -> Solution:
+    """Solve to the problem's tolerance. `fraclib.solve` describes the options."""
+    if len(problem.y0) > MAX_STATES:
+        raise ValueError(f"the solver takes at most {MAX_STATES} states, not {len(problem.y0)}")
+    if changes is not None and not isinstance(changes, Mapping):
+        raise TypeError("changes must be a dict from times or events to new values")
+    longest = max_step if max_step == math.inf else checks.positive(max_step, "max_step")
+    run = _Run(problem, breakpoints, changes or {}, [events] if callable(events) else events or [])
+    return run.solve(longest / problem.span)
+
+
+class _Run:
+    """A solve as a chain of stretches, within each of which f is smooth."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        breakpoints: Iterable[float],
+        changes: Mapping[Any, Any],
+        events: Sequence[Callable[..., float]],
+    ) -> None:
+        self.problem, self.state = problem, Collocation(problem)
+        self.control, self.pieces = Controller(self.state), Pieces(self.state)
+        self.events = [Event(function, problem.system.event_args) for function in events]
+        self.triggers = {
+            Event(key, problem.system.event_args): problem.system.checked(change)
+            for key, change in changes.items()
+            if callable(key)
+        }
+        self.timed = sorted(
+            (
+                (checks.number(key, "the time of a change"), problem.system.checked(change))
+                for key, change in changes.items()
+                if not callable(key)
+            ),
+            key=lambda pair: pair[0],
+        )
+        times = [*checks.real_array(breakpoints, "breakpoints").ravel(), *dict(self.timed)]
+        self.stops = sorted({problem.end, *(t for t in times if problem.start < t < problem.end)})
+        self.end, self.searched = problem.end, problem.start
+
+    def solve(self, longest: float) -> Solution:
+        problem, state = self.problem, self.state
+        t, earliest, jump = problem.start, problem.start, None
+        while t < self.end:
+            while self.timed and self.timed[0][0] <= t:
+                problem.system.apply(self.timed.pop(0)[1])
+            self.stops = [stop for stop in self.stops if stop > t]
+            state.restart(t, earliest)
+            self.control.restart()
+            jump = state.y - problem.y0 if jump is None else jump
+            t, earliest = self._stretch(longest)
+
+        dense = self.pieces.since(problem.start)
+        times, y = dense.samples()
+        if self.end < problem.end:
+            times = np.r_[times[times < self.end], self.end]
+            y = dense(times)
+        return Solution(
+            times,
+            y,
+            problem.system.names,
+            problem.operator,
+            (problem.start, self.end),
+            dense,
+            steps=len(self.pieces),
+            jump=np.asarray(jump),
+            t_events=[np.array(event.times) for event in self.events],
+            y_events=[np.reshape(event.states, (-1, len(problem.y0))) for event in self.events],
+        )
+
+    def _stretch(self, longest: float) -> tuple[float, float]:
+        """Step to the next stop. Returns its time, and the first time at which f is past it."""
+        state, control, span = self.state, self.control, self.problem.span
+        while True:
+            stop = self.stops[0]
+            state.window = state.window[0], math.nextafter(stop, -math.inf)
+            room = (stop - state.origin) / span - state.clock
+            step = control.step(room, longest) if room > 0 else None
+            if step is None:
+                return (state.t, control.past_discontinuity()) if room > 0 else _past(stop)
+            arrived = step.h == room
+            end = stop if arrived else min(state.origin + (state.clock + step.h) * span, stop)
+            rough = end < state.origin + control.resolution * span and step.errors.max() > 1
+            self.pieces.add(state, step, end, control.resolution if rough and not arrived else 0.0)
+            if (self.events or self.triggers) and self._triggered(end):
+                self.pieces.drop()  # step again, to the new stop
+                continue
+            if end >= self.end:
+                return _past(self.end)
+            state.accept(step)
+            if end == stop:
+                return _past(stop)
+
+    def _triggered(self, end: float) -> bool:
+        """Record the latest step's events. True if one of them calls for a change within it."""
+        if end <= self.searched:
+            return False
+        dense, start = self.pieces.since(self.searched), self.searched
+        zeros = [(t, e) for e in [*self.events, *self.triggers] for t in e.zeros(dense, start, end)]
+        changed = False
+        for t, event in sorted(zeros, key=lambda pair: pair[0]):
+            if t > end:
+                break
+            if event in self.triggers:
+                self.timed.insert(0, (t, self.triggers.pop(event)))
+                self.stops.insert(0, t)
+                end, changed = t, True
+            event.times.append(t)
+            event.states.append(dense(np.array([t]))[:, 0])
+            if len(event.times) == event.limit and event in self.events:
+                self.end = end = t
+        self.searched = end
+        return changed and end < self.end
+
+
+def _past(stop: float) -> tuple[float, float]:
+    return stop, math.nextafter(stop, math.inf)

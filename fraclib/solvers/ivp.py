@@ -1,0 +1,180 @@
+"""`solve`: one entry point over a table of methods."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..checks import Array
+from ..operators import Caputo, Operator
+from .adaptive import collocate
+from .fixed_step import Lines
+from .l1 import l1
+from .laplace import laplace_iteration
+from .predictor_corrector import predictor_corrector
+from .problem import Problem, SolverError
+from .solution import Solution
+from .system import Function, System, WithVelocities
+
+METHODS: dict[str, Callable[..., Solution]] = {
+    "collocation": collocate,
+    "l1": l1,
+    "predictor-corrector": predictor_corrector,
+    "laplace": laplace_iteration,
+}
+ORDINARY = Caputo(1.0)
+MIN_RTOL = 1e-13  # the sum of exponentials is no more accurate than this
+MAX_ADAPTIVE_STEPS = 50_000
+MAX_FIXED_STEPS = 1_000_000
+
+
+def solve(
+    f: Callable[..., Any] | System,
+    t_span: ArrayLike,
+    y0: ArrayLike,
+    operator: Operator = ORDINARY,
+    t_eval: ArrayLike | None = None,
+    rtol: float = 1e-6,
+    atol: ArrayLike = 1e-9,
+    *,
+    method: str = "collocation",
+    args: tuple[Any, ...] | None = None,
+    jac: Any = None,
+    vectorized: bool = False,
+    dy0: ArrayLike | None = None,
+    max_steps: int | None = None,
+    dense_output: bool = True,
+    **options: Any,
+) -> Solution:
+    """Solve D y = f(t, y) from y(t_span[0]) = y0, in the manner of scipy.integrate.solve_ivp.
+
+    `rtol` and `atol` (a number, or one per state) bound the error. `args`, `jac` and
+    `vectorized` mean what they do in SciPy; dense output is always there. A Caputo order above 1
+    needs `dy0`, the initial slope, and the slopes then follow the states in the result.
+
+    Options of the default method, all of which keep the memory:
+        breakpoints: times at which f jumps. Others are found too, at some cost in steps.
+        changes: {time or event function: new args}.
+        events: functions g(t, y) with optional `terminal` and `direction`, as in SciPy.
+        max_step: the longest step, for a pulse in f that a long step could miss.
+    Methods "l1", "predictor-corrector" and "laplace" need `step`. L1 also takes `implicit`,
+    and the Laplace iteration `iterations`.
+
+    Raises SolverError, with the time reached, the cause and a remedy, if it cannot finish.
+    """
+    method = checks.lookup(str(method).lower(), METHODS, "a method")
+    if options:
+        known = [*inspect.signature(solve).parameters][:-1]
+        known += [*inspect.signature(METHODS[method]).parameters][1:]
+        for name in options:
+            checks.lookup(name, known, f"an option of the {method} method")
+
+    state = _vector(y0, "y0")
+    system = f if isinstance(f, System) else Function(f, len(state), args, jac, vectorized)
+    start, end = _span(t_span)
+    absolute = _vector(atol, "atol", len(state))
+    if absolute.min() < 0:
+        raise ValueError(f"atol must not be negative, but holds {absolute.min():g}")
+    if not MIN_RTOL <= checks.number(rtol, "rtol") < 1:
+        raise ValueError(f"rtol={rtol:g} is out of range: {MIN_RTOL:g} <= rtol < 1")
+    default_steps = MAX_ADAPTIVE_STEPS if method == "collocation" else MAX_FIXED_STEPS
+    problem = Problem(
+        system,
+        _checked_operator(operator, len(state)),
+        start,
+        end,
+        state,
+        rtol,
+        np.maximum(absolute, 1e-290),  # so that a state that stays at zero has a tolerance
+        default_steps if max_steps is None else checks.count(max_steps, "max_steps"),
+        None if t_eval is None else _output_times(t_eval, start, end),
+    )
+    if max(operator.orders) > 1 and method == "collocation":
+        problem = _with_velocities(problem, dy0)
+    elif dy0 is not None and max(operator.orders) <= 1:
+        raise ValueError("dy0 applies only to orders above 1, where y'(0) is free")
+
+    with np.errstate(all="ignore"):  # trial points may overflow; each method checks its results
+        first = system.rate(start, state)
+        if not np.isfinite(first).all():
+            i = np.isfinite(first).argmin()
+            cause = f"f returns {'NaN' if np.isnan(first[i]) else 'infinity'} for {system.names[i]}"
+            raise SolverError(start, cause, "Check the equations and parameters at the start")
+        solution = METHODS[method](problem, **options)
+    return _reported(solution, operator, problem.t_eval)
+
+
+def _vector(values: ArrayLike, name: str, size: int | None = None) -> Array:
+    vector = np.atleast_1d(checks.real_array(values, name))
+    if vector.ndim != 1 or not vector.size:
+        raise ValueError(f"{name} must be a number or a flat list, not of shape {vector.shape}")
+    if size is not None and len(vector) not in (1, size):
+        raise ValueError(f"{name} has length {len(vector)}, but y0 has length {size}")
+    return vector if size is None else vector + np.zeros(size)
+
+
+def _span(t_span: ArrayLike) -> tuple[float, float]:
+    ends = checks.real_array(t_span, "t_span")
+    if ends.shape != (2,):
+        raise ValueError(f"t_span must be a pair (start, end), not of shape {ends.shape}")
+    if ends[1] <= ends[0]:
+        raise ValueError(f"t_span must end after it starts, but is ({ends[0]:g}, {ends[1]:g})")
+    return float(ends[0]), float(ends[1])
+
+
+def _checked_operator(operator: Operator, size: int) -> Operator:
+    """The operator, with a list of equal orders reduced to one."""
+    if not isinstance(operator, Operator):
+        raise TypeError(
+            "operator must be Caputo(order), CaputoFabrizio(order) or AtanganaBaleanu(order), "
+            f"not {operator!r}"
+        )
+    orders = operator.orders
+    if len(orders) not in (1, size):
+        raise ValueError(f"the operator has {len(orders)} orders, but y0 has length {size}")
+    several = isinstance(operator.order, tuple)
+    return operator.with_order(orders[0]) if several and len(set(orders)) == 1 else operator
+
+
+def _output_times(t_eval: ArrayLike, start: float, end: float) -> Array:
+    times = checks.increasing(t_eval, "t_eval")
+    if times[0] < start or times[-1] > end:
+        raise ValueError(
+            f"t_eval runs from {times[0]:.15g} to {times[-1]:.15g}, "
+            f"outside t_span ({start:.15g}, {end:.15g})"
+        )
+    return times
+
+
+def _with_velocities(problem: Problem, dy0: ArrayLike | None) -> Problem:
+    if dy0 is None:
+        raise ValueError(
+            f"an order above 1 ({problem.operator}) needs the initial slope y'(0): pass dy0=, "
+            "with an entry for each state (those of order 1 or less are ignored)"
+        )
+    orders = problem.operator.orders + np.zeros_like(problem.y0)
+    high = orders > 1
+    return dataclasses.replace(
+        problem,
+        system=WithVelocities(problem.system, high),
+        operator=Caputo(np.r_[np.minimum(orders, 1), orders[high] - 1]),
+        y0=np.r_[problem.y0, _vector(dy0, "dy0", len(orders))[high]],
+        atol=np.r_[problem.atol, problem.atol[high] / problem.span],
+    )
+
+
+def _reported(solution: Solution, operator: Operator, t_eval: Array | None) -> Solution:
+    """The solution under the caller's operator, at the caller's times."""
+    if t_eval is None:
+        return dataclasses.replace(solution, operator=operator)
+    t = t_eval[t_eval <= solution.t_span[1]]
+    extras: dict[str, Any] = {}
+    for name in ("markov", "memory", "iterates"):
+        if (values := getattr(solution, name)) is not None:
+            lines = Lines(solution.t, values.reshape(-1, len(solution.t)))
+            extras[name] = lines(t).reshape(*values.shape[:-1], len(t))
+    return dataclasses.replace(solution, operator=operator, t=t, y=solution(t), **extras)

@@ -1,0 +1,144 @@
+"""A right-hand side as the solvers see it: evaluated at several times in one call."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..checks import Array
+
+DIFFERENCE = 1.5e-8  # the square root of round-off balances a forward difference's two errors
+
+
+class System(ABC):
+    """f and its Jacobian. For k times, `y` has shape (k, n)."""
+
+    names: tuple[str, ...]
+
+    @abstractmethod
+    def rates(self, t: Sequence[float], y: Array) -> Array:
+        """f, of shape (k, n)."""
+
+    @abstractmethod
+    def jacobians(self, t: Sequence[float], y: Array, f: Array) -> Array:
+        """∂f/∂y, of shape (k, n, n), given f at the same points."""
+
+    @abstractmethod
+    def checked(self, change: Any) -> Any:
+        """New parameters in the form that `apply` takes, or an error that says what is wrong."""
+
+    @abstractmethod
+    def apply(self, change: Any) -> None:
+        """Use new parameters from now on."""
+
+    def event_args(self) -> tuple[Any, ...]:
+        """What an event function takes after t and y."""
+        return ()
+
+    def rate(self, t: float, y: Array) -> Array:
+        """f at one point."""
+        return self.rates([t], y[None])[0]
+
+    def jacobian(self, t: float, y: Array, f: Array) -> Array:
+        """∂f/∂y at one point."""
+        return self.jacobians([t], y[None], f[None])[0]
+
+    def differences(self, t: float, y: Array, f: Array) -> Array:
+        """∂f/∂y at one point, by forward differences."""
+        size = np.abs(y)
+        shifts = DIFFERENCE * np.maximum(size, 1e-6 * size.max() or 1.0)
+        return ((self._at_one_time(t, y + np.diag(shifts)) - f) / shifts[:, None]).T
+
+    def _at_one_time(self, t: float, y: Array) -> Array:
+        return self.rates([t] * len(y), y)
+
+
+class Function(System):
+    """A user's f(t, y, *args), with the conventions of scipy.integrate.solve_ivp."""
+
+    def __init__(
+        self, f: Callable[..., Any], size: int, args: Any, jac: Any, vectorized: bool
+    ) -> None:
+        if not callable(f):
+            raise TypeError(f"f must be a function f(t, y), not {type(f).__name__}")
+        self.names = tuple(f"y{i}" for i in range(size))
+        self.f, self.jac, self.vectorized = f, jac, vectorized
+        self.args = self.checked(() if args is None else args)
+
+    def checked(self, change: Any) -> tuple[Any, ...]:
+        if not isinstance(change, tuple | list):
+            raise TypeError(f"the arguments of f must be a tuple; write ({change!r},)")
+        return tuple(change)
+
+    def apply(self, change: tuple[Any, ...]) -> None:
+        self.args = change
+
+    def event_args(self) -> tuple[Any, ...]:
+        return self.args
+
+    def rates(self, t: Sequence[float], y: Array) -> Array:
+        # f may write to its argument or return the same buffer each time, hence the copies.
+        points = y[:, :, None].copy() if self.vectorized else y.copy()
+        f, args = self.f, self.args
+        values = [np.array(f(time, point, *args)) for time, point in zip(t, points, strict=True)]
+        return _shaped(values, y.shape[1:], "f")
+
+    def jacobians(self, t: Sequence[float], y: Array, f: Array) -> Array:
+        if self.jac is None:
+            return np.array([self.differences(*point) for point in zip(t, y, f, strict=True)])
+        matrices = [
+            self.jac(time, point, *self.args) if callable(self.jac) else self.jac
+            for time, point in zip(t, y.copy(), strict=True)
+        ]
+        dense = [m.toarray() if hasattr(m, "toarray") else m for m in matrices]
+        return _shaped(dense, (y.shape[1], y.shape[1]), "jac")
+
+    def _at_one_time(self, t: float, y: Array) -> Array:
+        if not self.vectorized:
+            return super()._at_one_time(t, y)
+        return _shaped([self.f(t, y.T.copy(), *self.args)], y.T.shape, "the vectorized f")[0].T
+
+
+def _shaped(values: list[Any], shape: tuple[int, ...], name: str) -> Array:
+    """What a user's function returned at each point, as floats of shape (points, *shape)."""
+    array = np.array(values)
+    if array.dtype.kind not in "fiub":
+        raise ValueError(f"{name} must return real numbers, but returned {values[0]!r}")
+    if array.shape[1:] != shape and array[0].squeeze().shape != np.empty(shape).squeeze().shape:
+        raise ValueError(
+            f"{name} returned shape {array.shape[1:]}, but y0 has length {shape[0]}, "
+            f"so it must return shape {shape}"
+        )
+    return array.astype(float, copy=False).reshape(-1, *shape)
+
+
+class WithVelocities(System):
+    """D^α y = f with 1 < α < 2, as the pair y' = v and D^(α-1) v = f. The v follow the y."""
+
+    def __init__(self, inner: System, high: Array) -> None:
+        self.inner, self.size, self.high = inner, len(inner.names), np.flatnonzero(high)
+        self.names = (*inner.names, *(inner.names[i] + "'" for i in self.high))
+
+    def checked(self, change: Any) -> Any:
+        return self.inner.checked(change)
+
+    def apply(self, change: Any) -> None:
+        self.inner.apply(change)
+
+    def event_args(self) -> tuple[Any, ...]:
+        return self.inner.event_args()
+
+    def rates(self, t: Sequence[float], y: Array) -> Array:
+        f = self.inner.rates(t, y[:, : self.size])
+        result = np.hstack([f, f[:, self.high]])
+        result[:, self.high] = y[:, self.size :]
+        return result
+
+    def jacobians(self, t: Sequence[float], y: Array, f: Array) -> Array:
+        n, states = self.size, y[:, : self.size]
+        result = np.zeros((*y.shape, y.shape[1]))
+        result[:, :n, :n] = self.inner.jacobians(t, states, self.inner.rates(t, states))
+        result[:, n:] = result[:, self.high]
+        result[:, self.high] = np.eye(y.shape[1])[n:]
+        return result
