@@ -15,14 +15,23 @@ from .operators import (
 from .solvers import Solution, SolverError, UnstableSchemeWarning, solve
 
 if TYPE_CHECKING:
+    from . import figures
+    from .analysis import (
+        audit,
+        bifurcation,
+        check_formula,
+        disease_free_state,
+        elasticities,
+        equilibria,
+        jacobian_formula,
+        next_generation,
+        r0,
+        r0_formula,
+        sample_models,
+        sobol_indices,
+    )
     from .models import ConservationWarning, Model, load_model
-
-# These load SymPy, pandas or Matplotlib, so each is imported when first used.
-_LAZY = {
-    "ConservationWarning": "models",
-    "Model": "models",
-    "load_model": "models",
-}
+    from .report import Report
 
 __all__ = [
     "AtanganaBaleanu",
@@ -32,20 +41,57 @@ __all__ = [
     "GrunwaldLetnikov",
     "Model",
     "Operator",
+    "Report",
     "RiemannLiouville",
     "Solution",
     "SolverError",
     "UnstableSchemeWarning",
+    "audit",
+    "bifurcation",
+    "check_formula",
+    "disease_free_state",
+    "elasticities",
+    "equilibria",
+    "figures",
+    "jacobian_formula",
     "load_model",
     "mittag_leffler",
+    "next_generation",
+    "r0",
+    "r0_formula",
+    "sample_models",
+    "sobol_indices",
     "solve",
 ]
 
+# These load SymPy, pandas or Matplotlib, so each is imported when first used.
+_LAZY = {
+    "analysis": (
+        "audit",
+        "bifurcation",
+        "check_formula",
+        "disease_free_state",
+        "elasticities",
+        "equilibria",
+        "jacobian_formula",
+        "next_generation",
+        "r0",
+        "r0_formula",
+        "sample_models",
+        "sobol_indices",
+    ),
+    "models": ("ConservationWarning", "Model", "load_model"),
+    "report": ("Report",),
+}
+
 
 def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
-        raise AttributeError(f"module 'fraclib' has no attribute {name!r}")
-    return getattr(importlib.import_module(f".{_LAZY[name]}", __name__), name)
+    if name == "figures":
+        return importlib.import_module(".figures", __name__)
+    for module, names in _LAZY.items():
+        if name in names:
+            return getattr(importlib.import_module(f".{module}", __name__), name)
+    raise AttributeError(f"module 'fraclib' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

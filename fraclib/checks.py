@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 
 
 def spelled_out(name: str) -> str:
@@ -113,3 +113,13 @@ def increasing(values: Any, name: str) -> Array:
             f"but {name}[{i}] = {times[i]:g} follows {times[i - 1]:g}"
         )
     return times
+
+
+def interval(values: Any, name: str) -> tuple[float, float]:
+    """`values` as a pair (low, high)."""
+    ends = real_array(values, name)
+    if ends.shape != (2,):
+        raise ValueError(f"{name} must be a pair (start, end), not of shape {ends.shape}")
+    if ends[1] <= ends[0]:
+        raise ValueError(f"{name} must end after it starts, but is ({ends[0]:g}, {ends[1]:g})")
+    return float(ends[0]), float(ends[1])

@@ -1,15 +1,52 @@
-"""Where the workbook's files are: in the package once installed, beside it in a clone."""
+"""Where a workbook's notebooks, models and expected results are."""
 
+import os
+from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
 _PACKAGE = Path(__file__).resolve().parent
-INSTALLED = (_PACKAGE / "_workbook").is_dir()
-ROOT = _PACKAGE / "_workbook" if INSTALLED else _PACKAGE.parent
-MODELS = ROOT / "data" / "models"
-EXPECTED = ROOT / "data" / "expected"
-NOTEBOOKS = ROOT / "notebooks"
+_SHIPPED = _PACKAGE / "_workbook"  # in an installed wheel; a clone has the files at its root
 
 
-def keys(folder: Path, suffix: str) -> list[str]:
-    """The papers that have a file in `folder`."""
-    return sorted(path.stem for path in folder.glob(f"*{suffix}"))
+@dataclass(frozen=True)
+class Workbook:
+    """A folder with notebooks/<key>.ipynb, data/models/<key>.toml and data/expected/<key>/."""
+
+    root: Path
+    VARIABLE: ClassVar[str] = "FRACLIB_WORKBOOK"
+
+    @classmethod
+    def built_in(cls) -> "Workbook":
+        """The workbook that came with fraclib."""
+        return cls(_SHIPPED if _SHIPPED.is_dir() else _PACKAGE.parent)
+
+    @classmethod
+    def find(cls) -> "Workbook":
+        """The one that FRACLIB_WORKBOOK names, else the built-in one."""
+        if named := os.environ.get(cls.VARIABLE):
+            if not Path(named, "notebooks").is_dir():
+                raise ValueError(f"{cls.VARIABLE} names {named}, which has no notebooks folder")
+            return cls(Path(named).resolve())
+        return cls.built_in()
+
+    @property
+    def read_only(self) -> bool:
+        return self.root == _SHIPPED
+
+    def papers(self) -> list[str]:
+        """The keys of the notebooks."""
+        return sorted(path.stem for path in (self.root / "notebooks").glob("[!.]*.ipynb"))
+
+    def models(self) -> list[str]:
+        """The keys of the model files."""
+        return sorted(path.stem for path in (self.root / "data" / "models").glob("[!.]*.toml"))
+
+    def notebook(self, key: str) -> Path:
+        return self.root / "notebooks" / f"{key}.ipynb"
+
+    def model(self, key: str) -> Path:
+        return self.root / "data" / "models" / f"{key}.toml"
+
+    def expected(self, key: str) -> Path:
+        return self.root / "data" / "expected" / key

@@ -29,7 +29,10 @@ class Compiled:
     def __init__(
         self, expressions: Sequence[sp.Expr], states: Sequence[str], parameters: Sequence[str]
     ) -> None:
-        y, p = sp.symbols(f"y:{len(states)}", real=True), sp.symbols(f"p:{len(parameters)}", real=True)
+        y, p = (
+            sp.symbols(f"y:{len(states)}", real=True),
+            sp.symbols(f"p:{len(parameters)}", real=True),
+        )
         renamed = dict(zip(map(symbol, [*states, *parameters]), [*y, *p], strict=True))
         plain = [sp.sympify(e, strict=True).xreplace(renamed) for e in expressions]
         self._function: Callable[..., list[float]] = sp.lambdify(
@@ -47,7 +50,9 @@ class Compiled:
         except (ArithmeticError, ValueError, TypeError):  # TypeError: a power came out complex
             if len(y) == 1:
                 return np.full((1, self._size), math.nan)
-            return np.vstack([self([time], p[None], parameters) for time, p in zip(t, y, strict=True)])
+            return np.vstack(
+                [self([time], p[None], parameters) for time, p in zip(t, y, strict=True)]
+            )
 
 
 compiled = lru_cache(maxsize=256)(Compiled)

@@ -3,8 +3,8 @@
 import ast
 import math
 import re
-import unicodedata
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -31,7 +31,9 @@ MAX_EXPONENT = 100  # SymPy computes powers of numbers exactly, so 9^9^9 would n
 MAX_TERMS = 500  # in one expression, once its brackets are multiplied out
 
 _TOKEN = re.compile(r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|[^\W\d]\w*")
-_SIGNS = str.maketrans({"^": "**", "−": "-", "–": "-", "·": "*", "⋅": "*", "×": "*", "²": "**2", "³": "**3"})
+_SIGNS = str.maketrans(
+    {"^": "**", "−": "-", "–": "-", "·": "*", "⋅": "*", "×": "*", "²": "**2", "³": "**3"}
+)
 
 
 def symbol(name: str) -> sp.Symbol:
@@ -146,6 +148,7 @@ class _Reader:
         return FUNCTIONS[name](*arguments)
 
 
+@lru_cache(maxsize=4096)
 def terms(expression: sp.Expr) -> dict[sp.Expr, sp.Expr]:
     """{term: numeric factor}, with products of sums multiplied out and denominators left alone."""
 
@@ -166,24 +169,3 @@ def terms(expression: sp.Expr) -> dict[sp.Expr, sp.Expr]:
         factor, rest = term.as_coeff_Mul()
         found[rest] = found.get(rest, 0) + factor
     return {term: factor for term, factor in found.items() if factor != 0}
-
-
-def latex(expression: Any) -> str:
-    """LaTeX in which beta_delta is β with the subscript δ, and decimals stay decimals."""
-    names = {s: latex_name(s.name) for s in expression.free_symbols}
-    long = {n: sp.Float(n, 15) for n in expression.atoms(sp.Rational) if n.q > 20}
-    return sp.latex(expression.xreplace(long), symbol_names=names)
-
-
-def latex_name(name: str) -> str:
-    """One name in LaTeX. A word stays upright, so that it does not read as a product."""
-
-    def part(word: str) -> str:
-        if len(word) < 2 or word.isdigit():
-            return word
-        printed = sp.latex(sp.Symbol(word))
-        return printed if printed == "\\" + word else rf"\mathrm{{{word}}}"
-
-    spelled = checks.spelled_out(unicodedata.normalize("NFKC", name))
-    head, *rest = [p for p in re.split(r"_|(?<=[^\d_])(?=\d+$)", spelled) if p] or [r"\_"]
-    return part(head) + (f"_{{{','.join(map(part, rest))}}}" if rest else "")

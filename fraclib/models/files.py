@@ -7,7 +7,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from .. import checks, workbook
+from .. import checks
+from ..workbook import Workbook
 from .model import Model
 
 VERSION = 1
@@ -26,13 +27,16 @@ def load_model(source: str | os.PathLike[str], variant: str | None = None) -> Mo
 
 
 def _locate(source: str | os.PathLike[str]) -> Path:
-    papers, path = workbook.keys(workbook.MODELS, ".toml"), Path(source)
+    workbook, path = Workbook.find(), Path(source)
+    papers = workbook.models()
     if isinstance(source, str) and source in papers:
-        return workbook.MODELS / f"{source}.toml"
+        return workbook.model(source)
     if path.is_file():
         return path
     if isinstance(source, str) and not path.suffix and len(path.parts) <= 1:
-        raise ValueError(f"{source!r} is not a paper or a file. {checks.suggestion(source, papers)}")
+        raise ValueError(
+            f"{source!r} is not a paper or a file. {checks.suggestion(source, papers)}"
+        )
     beside = [neighbour.name for neighbour in path.parent.glob("*.toml")]
     hint = f" {checks.suggestion(path.name, beside)}" if beside else ""
     raise FileNotFoundError(f"there is no model file {path}.{hint}")
@@ -50,7 +54,11 @@ def _read(path: Path) -> dict[str, Any]:
         line = raw.count(b"\n", 0, error.start) + 1
         raise ValueError(f"line {line} is not UTF-8 or UTF-16 text; save it as UTF-8") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        hint = ' Greek names and arrows need quotes as keys: "β" = 0.3.' if "key" in str(error) or "statement" in str(error) else ""
+        hint = (
+            ' Greek names and arrows need quotes as keys: "β" = 0.3.'
+            if "key" in str(error) or "statement" in str(error)
+            else ""
+        )
         raise ValueError(f"this is not valid TOML: {error}.{hint}") from None
     version = fields.pop("version", VERSION)
     if version != VERSION:

@@ -49,7 +49,8 @@ def inferred(equations: Mapping[str, sp.Expr]) -> list[Flow]:
     rates: dict[tuple[str | None, str | None], sp.Expr] = {}
 
     def add(source: str | None, target: str | None, rate: sp.Expr) -> None:
-        rates[source, target] = rates.get((source, target), sp.S.Zero) + rate
+        if source != target:
+            rates[source, target] = rates.get((source, target), sp.S.Zero) + rate
 
     for term in dict.fromkeys(term for row in table.values() for term in row):
         left = {state: row[term] for state, row in table.items() if term in row}
@@ -58,11 +59,11 @@ def inferred(equations: Mapping[str, sp.Expr]) -> list[Flow]:
             for target in [state for state in left if left[state] > 0]:
                 moved = min(-left[source], left[target])
                 left[source], left[target] = left[source] + moved, left[target] - moved
-                if source not in drivers and len(drivers) == 1 and target != drivers[0]:
+                if source not in drivers and len(drivers) == 1:
                     add(drivers[0], source, -moved * term)
                     add(drivers[0], target, moved * term)
                 else:
                     add(source, target, moved * term)
         for state, factor in left.items():
-            add(*((None, state) if factor > 0 else (state, None)), abs(factor) * term)
+            add(state if factor < 0 else None, state if factor > 0 else None, abs(factor) * term)
     return [Flow(*ends, rate) for ends, rate in rates.items() if rate != 0]

@@ -19,15 +19,24 @@ from ..solvers.adaptive import MAX_STATES
 from ..solvers.ivp import ORDINARY
 from . import flows as flow_tools
 from .compiled import Equations, compiled
-from .expressions import check_name, latex, latex_name, parse, symbol
+from .expressions import check_name, parse, symbol
 from .flows import Flow
+from .latex import latex, latex_name
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
 PROVENANCES = ("stated", "derived", "assumed", "overridden")
-VARIANT_KEYS = ("description", "equations", "flows", "definitions", "new_infections", "parameters", "initial")
+VARIANT_KEYS = (
+    "description",
+    "equations",
+    "flows",
+    "definitions",
+    "new_infections",
+    "parameters",
+    "initial",
+)
 MAX_EXPRESSION_SIZE = 20_000  # operations, with definitions written out; they can double in turn
 
 
@@ -90,7 +99,9 @@ class Model:
             )
         self.notes: dict[str, Note] = {}
         self._parameters = self._values(_table(parameters, "parameters"), "a parameter")
-        values = self._values({self._state(key, "initial"): v for key, v in given.items()}, "a state")
+        values = self._values(
+            {self._state(key, "initial"): v for key, v in given.items()}, "a state"
+        )
         if missing := [state for state in self.states if state not in values]:
             raise ValueError(f"initial has no value for {', '.join(missing)}")
         self._initial = {state: values[state] for state in self.states}
@@ -99,7 +110,9 @@ class Model:
         self.auxiliary = tuple(self._state(s, "auxiliary") for s in _names(auxiliary, "auxiliary"))
         self._rates = None if rates is None else list(map(self._parameter, _names(rates, "rates")))
         self._parse()
-        self.variants = {k: _table(v, f"variant {k}") for k, v in _table(variants, "variants").items()}
+        self.variants = {
+            k: _table(v, f"variant {k}") for k, v in _table(variants, "variants").items()
+        }
         for variant in self.variants:
             self.variant(variant)  # so that a mistake in one shows at once
 
@@ -120,7 +133,9 @@ class Model:
             if "provenance" in fields:
                 checks.lookup(fields["provenance"], PROVENANCES, f"a provenance, as {name} needs")
             note = {key: _text(text, f"the {key} of {name}") for key, text in fields.items()}
-            self.notes[name] = Note(**{"description": self.notes.get(name, Note()).description, **note})
+            self.notes[name] = Note(
+                **{"description": self.notes.get(name, Note()).description, **note}
+            )
         return values
 
     def _parse(self) -> None:
@@ -138,7 +153,9 @@ class Model:
                     raise ValueError(f"the definition of {name} uses {used} before it is defined")
             sizes[symbol(name)] = sum(sizes.get(node, 1) for node in sp.preorder_traversal(short))
             if sizes[symbol(name)] > MAX_EXPRESSION_SIZE:
-                raise ValueError(f"the definition of {name} has over {MAX_EXPRESSION_SIZE:,} operations")
+                raise ValueError(
+                    f"the definition of {name} has over {MAX_EXPRESSION_SIZE:,} operations"
+                )
             self._definitions[symbol(name)] = short
 
         self._flows = flow_tools.declared(self._texts["flows"], self.states, self.symbols)
@@ -148,8 +165,9 @@ class Model:
             self._written[self._state(state, where)] += parse(text, self.symbols, where)
         self.equations = {state: self._in_full(rate) for state, rate in self._written.items()}
         self.new_infections = {
-            checks.lookup(state, self.infected, "an infected state, as new_infections needs"):
-            self.expression(text, f"new_infections for {state}")
+            checks.lookup(
+                state, self.infected, "an infected state, as new_infections needs"
+            ): self.expression(text, f"new_infections for {state}")
             for state, text in self._texts["new_infections"].items()
         }
 
@@ -190,11 +208,19 @@ class Model:
         new.notes = dict(self.notes)
 
         def noted(value: Any) -> Any:
-            return value if isinstance(value, Mapping) else {"value": value, "provenance": "overridden"}
+            return (
+                value
+                if isinstance(value, Mapping)
+                else {"value": value, "provenance": "overridden"}
+            )
 
-        changed = {self._parameter(k): noted(v) for k, v in _table(parameters, "parameters").items()}
+        changed = {
+            self._parameter(k): noted(v) for k, v in _table(parameters, "parameters").items()
+        }
         new._parameters = self._parameters | new._values(changed, "a parameter")
-        changed = {self._state(k, "initial"): noted(v) for k, v in _table(initial, "initial").items()}
+        changed = {
+            self._state(k, "initial"): noted(v) for k, v in _table(initial, "initial").items()
+        }
         new._initial = self._initial | new._values(changed, "a state")
         return new
 
@@ -218,9 +244,13 @@ class Model:
 
     def expression(self, text: str | sp.Expr, where: str = "the expression") -> sp.Expr:
         """A formula over this model's states, parameters and definitions, in SymPy."""
-        return self._in_full(text if isinstance(text, sp.Basic) else parse(text, self.symbols, where))
+        return self._in_full(
+            text if isinstance(text, sp.Basic) else parse(text, self.symbols, where)
+        )
 
-    def evaluate(self, formula: str | sp.Expr, state: Mapping[str, float] | None = None) -> float:
+    def evaluate(
+        self, formula: str | sp.Expr, state: ArrayLike | Mapping[str, float] | None = None
+    ) -> float:
         """A formula's value at t = 0 and `state`, which defaults to the initial one."""
         function = compiled((self.expression(formula),), self.states, tuple(self._parameters))
         return float(function([0.0], self._point(state)[None], [*self._parameters.values()])[0, 0])
@@ -234,7 +264,9 @@ class Model:
             return np.array([*self.replace(initial=y).initial.values()])
         point = checks.real_array(y, "y")
         if point.shape != (len(self.states),):
-            raise ValueError(f"y has shape {point.shape}, but the model has {len(self.states)} states")
+            raise ValueError(
+                f"y has shape {point.shape}, but the model has {len(self.states)} states"
+            )
         return point
 
     def rhs(self, t: float, y: ArrayLike | Mapping[str, float]) -> Array:
@@ -281,8 +313,13 @@ class Model:
 
     def latex(self, derivative: str = "D") -> str:
         """The equations and definitions as an aligned LaTeX block."""
-        lines = [rf"{derivative}\,{latex_name(s)} &= {latex(e)}" for s, e in self._written.items()]
-        lines += [f"{latex(name)} &= {latex(e)}" for name, e in self._definitions.items()]
+        lines = [
+            rf"{derivative}\,{latex_name(s)} &= {latex(e, self.states)}"
+            for s, e in self._written.items()
+        ]
+        lines += [
+            f"{latex(name)} &= {latex(e, self.states)}" for name, e in self._definitions.items()
+        ]
         return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
 
     def diagram(self, **options: Any) -> "Axes":

@@ -41,10 +41,14 @@ def timed_parameters(equations: Iterable[sp.Expr], parameters: Sequence[str]) ->
         best = linprog(np.r_[cost, 3 * cost], A_eq=np.c_[matrix, -matrix], b_eq=wanted)
         if best.success:
             powers = np.subtract(*best.x.reshape(2, -1))
-            answers.append([p for p, power in zip(parameters, powers, strict=True) if abs(power) > 1e-6])
+            answers.append(
+                [p for p, power in zip(parameters, powers, strict=True) if abs(power) > 1e-6]
+            )
     if len(answers) < 2:
         raise ValueError("no choice of rates gives every term the unit 1/time; declare rates=[...]")
     if answers[0] != answers[1]:
         unsure = ", ".join(sorted(set(answers[0]) ^ set(answers[1])))
-        raise ValueError(f"the equations do not tell which of {unsure} is a rate; declare rates=[...]")
+        raise ValueError(
+            f"the equations do not tell which of {unsure} is a rate; declare rates=[...]"
+        )
     return answers[0]

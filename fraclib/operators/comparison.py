@@ -53,4 +53,6 @@ class GrunwaldLetnikov(_Classical):
             )
         weights = np.cumprod(np.r_[1, 1 - (self.order + 1) / np.arange(1, n)])
         size = fft.next_fast_len(2 * n, real=True)
-        return fft.irfft(fft.rfft(y, size) * fft.rfft(weights, size), size)[..., :n] / step**self.order
+        return (
+            fft.irfft(fft.rfft(y, size) * fft.rfft(weights, size), size)[..., :n] / step**self.order
+        )

@@ -44,7 +44,7 @@ class Operator(ABC):
     @property
     def orders(self) -> tuple[float, ...]:
         """The order as a tuple, of length 1 where all states share it."""
-        return self.order if isinstance(self.order, tuple) else (self.order,)  # type: ignore[return-value]
+        return self.order if isinstance(self.order, tuple) else (self.order,)
 
     def with_order(self, order: Order) -> Self:
         """The same operator, normalization and initial convention at another order."""

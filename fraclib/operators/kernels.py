@@ -74,7 +74,9 @@ def _merge_slow_modes(kernel: Kernel) -> tuple[Array, Array]:
     if slow.sum() <= SLOW_MODES:
         return kernel.rates, kernel.weights
     nodes = chebyshev.chebpts1(SLOW_MODES)
-    moments = kernel.weights[slow] @ chebyshev.chebvander(2 * kernel.rates[slow] - 1, SLOW_MODES - 1)
+    moments = kernel.weights[slow] @ chebyshev.chebvander(
+        2 * kernel.rates[slow] - 1, SLOW_MODES - 1
+    )
     merged = np.linalg.solve(chebyshev.chebvander(nodes, SLOW_MODES - 1).T, moments)
     return np.r_[(nodes + 1) / 2, kernel.rates[~slow]], np.r_[merged, kernel.weights[~slow]]
 
@@ -114,4 +116,6 @@ def convolve(kernel: Kernel, steps: Array, ends: Array, rises: Array | None = No
         carried = carried * np.exp(-rates * elapsed[-1, block - 1]) + modes[:, block - 1]
         fading = np.exp(-np.minimum(elapsed[:, block] * rates, 2 * FORGOTTEN))
         result[:, :, block] += fading @ (carried * weights).T
-    return np.moveaxis(result, 0, -1).reshape(len(ends), -1)[:, : len(steps)] + kernel.instant * ends
+    return (
+        np.moveaxis(result, 0, -1).reshape(len(ends), -1)[:, : len(steps)] + kernel.instant * ends
+    )

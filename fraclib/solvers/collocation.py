@@ -15,6 +15,7 @@ from ..operators.kernels import power_law
 from .jump import jump
 from .problem import Problem, SolverError
 from .rules import RATES, Rule, rule
+from .system import finite
 
 NEWTON_ITERATIONS = 8
 NEWTON_TOLERANCE = 0.003  # of the error tolerance, since these errors add up over the steps
@@ -92,8 +93,7 @@ class Collocation:
         self._floor = self.problem.atol + np.abs(self.modes) @ self._round_off
 
     def _jacobian(self, y: Array, f: Array) -> Array:
-        jacobian = self.system.jacobian(max(self.t, self.window[0]), y, f)
-        return np.where(np.isfinite(jacobian), jacobian, 0.0)
+        return finite(self.system.jacobian(max(self.t, self.window[0]), y, f))
 
     def rates(self, y: Array, f: Array) -> Array:
         """The eigenvalues bλ/(1 - aλ) of the equivalent Caputo problem, in units of the span."""
@@ -165,9 +165,7 @@ class Collocation:
         for iteration in range(NEWTON_ITERATIONS):
             f = system.rates(t, y)
             if refresh:
-                jacobians = system.jacobians(t, y, f)
-                if not math.isfinite(jacobians.sum()):  # a root's slope at zero, for one
-                    jacobians = np.where(np.isfinite(jacobians), jacobians, 0.0)
+                jacobians = finite(system.jacobians(t, y, f))
                 coupling = matrix.transpose(1, 0, 2)[..., None] * jacobians.transpose(1, 0, 2)
                 newton_matrix = self._identity - coupling.reshape(y.size, y.size)
                 lu, pivots, _ = dgetrf(newton_matrix.T, overwrite_a=True)

@@ -12,6 +12,7 @@ from .rules import SHORTEST
 RESOLUTION = 1e-6  # of the span: the tolerance holds from this long after a start or a jump
 SAFETY = 0.92
 MAX_GROWTH = 6.0
+MAX_STRIDE = 3.0  # of the time since the singular start; beyond it the error estimate is too low
 TREND = (0.6, 2.0)  # how far the ideal step is trusted to keep shrinking or growing
 FINEST = 4e-15  # of the time: a shorter step's nodes coincide in floating point
 
@@ -66,6 +67,8 @@ class Controller:
         self.h, self._ideal = min(ideal * trend, growth * h), ideal
         if self._singular and state.clock == 0:  # the next step is the first to see it from afar
             self.h, self._ideal = h, 0.0
+        elif self._singular:
+            self.h = min(self.h, MAX_STRIDE * (state.clock + h))
         return step
 
     def _error(self, step: Step) -> float:
@@ -74,7 +77,7 @@ class Controller:
         end = state.clock + step.h
         if end >= self.resolution:
             return error
-        if error > 1 and state.clock == 0 and state.outruns(step.h, step.y[-1], step.f[-1]):
+        if error > 1 and state.outruns(step.h, step.y[-1], step.f[-1]):
             return math.inf  # an implicit step would damp this growth instead of following it
         return float((step.errors * (end / self.resolution) ** self._fades).max())
 
@@ -93,7 +96,10 @@ class Controller:
         state, span = self.state, self.state.problem.span
         worst = np.abs(state.f).argmax()
         runaway = abs(state.f[worst]) > 1e3 * self._first_f and state.f[worst] * state.y[worst] > 0
-        if runaway or (state.clock == 0 and state.outruns(SHORTEST, state.y, state.f)):
+        if state.clock == 0 and state.outruns(SHORTEST, state.y, state.f):
+            cause = f"the solution blows up within {SHORTEST * span:.0e} of this time"
+            remedy = "Check the signs in the equations, or use a higher order"
+        elif runaway:
             name = state.system.names[worst]
             cause = f"the solution blows up ({name} has reached {state.y[worst]:.3g})"
             remedy = "Check the signs in the equations, or end the span earlier"

@@ -35,7 +35,9 @@ class Pieces:
         lefts, stages = zip(*self._values[first:], strict=True)
         values = np.concatenate([np.array(lefts)[:, None], np.array(stages)], axis=1)
         problem = self._problem
-        return Dense(problem.start, problem.span, problem.y0, np.array(self._places[first:]), values)
+        return Dense(
+            problem.start, problem.span, problem.y0, np.array(self._places[first:]), values
+        )
 
 
 class Dense:

@@ -40,5 +40,7 @@ class Event:
             if signs[i] * self.direction <= 0:
                 low, high = times[i : i + 2]
                 crossed = value(low) * value(high) < 0  # round-off may move a zero onto an end
-                found.append(brentq(value, low, high, xtol=1e-15 * (high - low)) if crossed else high)
+                found.append(
+                    brentq(value, low, high, xtol=1e-15 * (high - low)) if crossed else high
+                )
         return found

@@ -13,7 +13,7 @@ from .. import checks
 from ..checks import Array
 from .problem import Problem, SolverError
 from .solution import Solution
-from .system import Function
+from .system import Function, finite
 
 BLOCK = 64  # history this recent is summed directly, the rest by FFT
 PROBES = 24  # the states at which the stability watch reads the Jacobian
@@ -90,7 +90,9 @@ def on_grid(problem: Problem, t: Array, y: Array, **extras: Any) -> Solution:
 Scheme = Callable[[Problem, Array, float], tuple[Array, dict[str, Array]]]
 
 
-def march(problem: Problem, step: float | None, scheme: Scheme, name: str, watch: bool = True) -> Solution:
+def march(
+    problem: Problem, step: float | None, scheme: Scheme, name: str, watch: bool = True
+) -> Solution:
     """Run a scheme, which returns y (times, states) and extras, and say if it went unstable."""
     t, h = grid(problem, step)
     y, extras = scheme(problem, t, h)
@@ -123,8 +125,10 @@ def _first_instability(
     """The first damped eigenvalue λ on the path for which the scheme makes D y = λ y grow."""
     picks = np.r_[np.geomspace(1, len(t), PROBES // 2) - 1, np.linspace(0, len(t) - 1, PROBES // 2)]
     at = np.unique(picks.astype(int))
-    jacobians = problem.system.jacobians(t[at].tolist(), y[at], problem.system.rates(t[at].tolist(), y[at]))
-    eigenvalues = np.linalg.eigvals(np.nan_to_num(jacobians, posinf=0, neginf=0)).astype(complex)
+    jacobians = problem.system.jacobians(
+        t[at].tolist(), y[at], problem.system.rates(t[at].tolist(), y[at])
+    )
+    eigenvalues = np.linalg.eigvals(finite(jacobians)).astype(complex)
     damped = (eigenvalues.real < 0) & (eigenvalues.imag >= 0)
     if not damped.any():
         return None

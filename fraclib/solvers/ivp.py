@@ -75,7 +75,7 @@ def solve(
 
     state = _vector(y0, "y0")
     system = f if isinstance(f, System) else Function(f, len(state), args, jac, vectorized)
-    start, end = _span(t_span)
+    start, end = checks.interval(t_span, "t_span")
     absolute = _vector(atol, "atol", len(state))
     if absolute.min() < 0:
         raise ValueError(f"atol must not be negative, but holds {absolute.min():g}")
@@ -115,15 +115,6 @@ def _vector(values: ArrayLike, name: str, size: int | None = None) -> Array:
     if size is not None and len(vector) not in (1, size):
         raise ValueError(f"{name} has length {len(vector)}, but y0 has length {size}")
     return vector if size is None else vector + np.zeros(size)
-
-
-def _span(t_span: ArrayLike) -> tuple[float, float]:
-    ends = checks.real_array(t_span, "t_span")
-    if ends.shape != (2,):
-        raise ValueError(f"t_span must be a pair (start, end), not of shape {ends.shape}")
-    if ends[1] <= ends[0]:
-        raise ValueError(f"t_span must end after it starts, but is ({ends[0]:g}, {ends[1]:g})")
-    return float(ends[0]), float(ends[1])
 
 
 def _checked_operator(operator: Operator, size: int) -> Operator:

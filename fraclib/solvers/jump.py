@@ -1,16 +1,22 @@
 """Roots of y = base + weight f(y): the jump of a bounded-kernel operator, and implicit steps."""
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from ..checks import Array
 from .problem import SolverError
-from .system import System
+from .system import System, finite
 
 ITERATIONS = 8  # Newton's method converges well before this when the guess is on the branch
 ACCURACY = 1e-9  # of the last correction; quadratic convergence leaves only round-off after it
-CORRECTION = 0.3  # the largest move from the tangent's prediction, as a share of the state
+CORRECTION = 0.3  # the largest move from the linear prediction, as a share of the state
 SHORTEST_STRIDE = 1e-13  # a branch that needs less has reached a fold or a pole
 MAX_STRIDES = 2000
+
+
+def _correction(residual: Array, weight: Array, jacobian: Array) -> Array:
+    *_, move, singular = dgesv(np.eye(len(residual)) - weight[:, None] * jacobian, residual)
+    return move * np.nan if singular else move
 
 
 def newton(
@@ -20,13 +26,13 @@ def newton(
     y, previous = guess, np.inf
     for _ in range(ITERATIONS):
         f = system.rate(t, y)
-        jacobian = system.jacobian(t, y, f)
-        try:
-            move = np.linalg.solve(np.eye(len(y)) - weight[:, None] * jacobian, base + weight * f - y)
-        except np.linalg.LinAlgError:
-            return None
+        jacobian = finite(system.jacobian(t, y, f))
+        move = _correction(base + weight * f - y, weight, jacobian)
         y, size = y + move, np.abs(move).max()
-        if (np.abs(move) <= ACCURACY * (np.abs(y) + 1e-5 * np.abs(y).max())).all():
+        if (
+            size < np.inf
+            and (np.abs(move) <= ACCURACY * (np.abs(y) + 1e-5 * np.abs(y).max())).all()
+        ):
             return y, jacobian
         if not size < previous:
             return None
@@ -41,22 +47,24 @@ def jump(system: System, t: float, before: Array, weight: Array, offset: Array) 
     eigenvalue of θ weight J must pass 1, so a stride over which one does is held to a strict test.
     """
     theta, stride, y, passed = 0.0, 1.0, before, 0
-    tangent = weight * (system.rate(t, y) - offset)
+    f = system.rate(t, y)
+    jacobian = finite(system.jacobian(t, y, f))
     for _ in range(MAX_STRIDES):
         target = min(theta + stride, 1.0)
-        guess = y + (target - theta) * tangent
-        root = newton(system, t, before - target * weight * offset, target * weight, guess)
-        if root is not None:
-            new, slope = root[0], target * weight[:, None] * root[1]
-            eigenvalues = np.linalg.eigvals(slope)
+        base, reach = before - target * weight * offset, target * weight
+        guess = y + _correction(base + reach * f - y, reach, jacobian)
+        if root := newton(system, t, base, reach, guess):
+            eigenvalues = np.linalg.eigvals(reach[:, None] * root[1])
             now_passed = int(((eigenvalues.imag == 0) & (eigenvalues.real >= 1)).sum())
-            size = np.maximum(np.abs(y), np.abs(guess))
-            room = size.max() if now_passed == passed else size + 1e-30 * size.max()
-            if (np.abs(new - guess) <= CORRECTION * room).all():
+            if now_passed == passed:
+                move, room = root[0] - guess, np.abs([y, guess]).max()
+            else:
+                move, room = root[0] - y, np.abs(y) + 1e-30 * np.abs(y).max()
+            if (np.abs(move) <= CORRECTION * room).all():
                 if target == 1:
-                    return new
-                theta, y, passed, stride = target, new, now_passed, 3 * stride
-                tangent = np.linalg.solve(np.eye(len(y)) - slope, (y - before) / theta)
+                    return root[0]
+                (y, jacobian), theta, passed, stride = root, target, now_passed, 3 * stride
+                f = system.rate(t, y)
                 continue
         stride = (target - theta) / 4
         if stride < SHORTEST_STRIDE * theta or stride < SHORTEST_STRIDE**2:

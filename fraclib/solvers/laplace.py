@@ -1,5 +1,7 @@
 """The Laplace iteration. Transformed back, it is Picard's iteration on the integral equation."""
 
+from typing import Any
+
 import numpy as np
 
 from .. import checks
@@ -27,7 +29,7 @@ def laplace_iteration(
     if iterations is not None and checks.count(iterations, "iterations") > limit:
         raise ValueError(f"iterations={iterations} is over the limit of {limit} for this grid")
 
-    settled = np.zeros(len(t), dtype=bool)
+    settled: Any = np.zeros(len(t), dtype=bool)
     for _ in range(int(iterations or limit)):
         f = problem.system.rates(t.tolist(), iterates[-1].T).T
         if not np.abs(f).max() < 1e250:  # the integral would overflow

@@ -86,4 +86,5 @@ class Solution:
         """Draw states against time. `options` are those of `fraclib.figures.trajectories`."""
         from ..figures import trajectories
 
-        return trajectories(self, states, **options)
+        fine = np.union1d(self.t, np.linspace(*self.t_span, 401))
+        return trajectories(self, states, **{"t": fine, **options})

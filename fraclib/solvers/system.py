@@ -1,5 +1,6 @@
 """A right-hand side as the solvers see it: evaluated at several times in one call."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,6 +10,13 @@ import numpy as np
 from ..checks import Array
 
 DIFFERENCE = 1.5e-8  # the square root of round-off balances a forward difference's two errors
+
+
+def finite(jacobian: Array) -> Array:
+    """A Jacobian with zeros where it is undefined, as at a root of zero. Newton's method copes."""
+    return (
+        jacobian if math.isfinite(jacobian.sum()) else np.nan_to_num(jacobian, posinf=0, neginf=0)
+    )
 
 
 class System(ABC):
@@ -62,7 +70,7 @@ class Function(System):
     ) -> None:
         if not callable(f):
             raise TypeError(f"f must be a function f(t, y), not {type(f).__name__}")
-        self.names = tuple(f"y{i}" for i in range(size))
+        self.names = tuple(f"y[{i}]" for i in range(size))
         self.f, self.jac, self.vectorized = f, jac, vectorized
         self.args = self.checked(() if args is None else args)
 

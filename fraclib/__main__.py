@@ -1,0 +1,5 @@
+"""`python -m fraclib`."""
+
+from .cli import main
+
+raise SystemExit(main())

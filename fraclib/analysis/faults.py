@@ -1,0 +1,165 @@
+"""Faults that show in the equations themselves, before anything is solved."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+
+from ..models import Model
+from ..models.expressions import symbol, terms
+from .symbolic import by_state_part, constant, factors_in, names_in, unmatched_gains
+
+BOUNDARY_POINTS = 200  # tried on each face of the non-negative region
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`kind` is "self-amplifying", "unbalanced", "positivity" or "unused"."""
+
+    kind: str
+    state: str | None
+    term: sp.Expr
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.kind}: {self.message}"
+
+
+class Audit(list[Finding]):
+    """The findings, empty for a sound model. `balance` is the derivative of the `population`."""
+
+    def __init__(
+        self, findings: Iterable[Finding], population: list[str], balance: sp.Expr
+    ) -> None:
+        super().__init__(findings)
+        self.population, self.balance = population, balance
+
+    def __repr__(self) -> str:
+        change = "is conserved" if self.balance == 0 else f"changes at the rate {self.balance}"
+        lines = [*map(str, self)] or ["No faults found."]
+        return "\n".join([*lines, f"The total {' + '.join(self.population)} {change}."])
+
+
+def audit(model: Model) -> Audit:
+    """Look for people who come from nowhere, states that can turn negative and unused parameters.
+
+    Births, deaths and states that do not count people are not faults.
+    """
+    population = _population(model)
+    equations = {state: model.equations[state] for state in population}
+    balance = sp.Add(
+        *(factor * term for term, factor in terms(sp.Add(*equations.values())).items())
+    )
+    used = set().union(*map(names_in, model.equations.values()))
+    unused = [
+        Finding("unused", None, symbol(name), f"the parameter {name} appears in no equation")
+        for name in model.parameters
+        if name not in used
+    ]
+    return Audit(
+        [*_from_nowhere(model, equations), *_negative(model), *unused], population, balance
+    )
+
+
+def _population(model: Model) -> list[str]:
+    """The states less those declared auxiliary and those that plainly are."""
+    table = {s: terms(e) for s, e in model.equations.items() if s not in model.auxiliary}
+    surplus = unmatched_gains(model, {state: model.equations[state] for state in table})
+
+    def loss_rates(state: str) -> set[sp.Expr]:
+        return {term / symbol(state) for term, factor in table[state].items() if factor < 0}
+
+    def is_auxiliary(state: str) -> bool:
+        others = [other for other in table if other != state]
+        shared = [any(term in table[other] for other in others) for term in table[state]]
+        gains = [factor * term for term, factor in table[state].items() if factor > 0]
+        if not gains or any((state, gain) not in surplus for gain in gains):
+            return False
+        if not loss_rates(state):  # a counter repeats flows that are complete without it
+            return all(shared) and not any(e.has(symbol(state)) for e in model.equations.values())
+        # A load is shed by others, passes to nobody, and decays at a rate that no person has.
+        shed = all(
+            sp.diff(term, symbol(state)).free_symbols.isdisjoint(map(symbol, table))
+            for term in table[state]
+        )
+        shed &= not any(gain.has(symbol(state)) for gain in gains)
+        return (
+            shed and not any(shared) and not any(loss_rates(state) & loss_rates(o) for o in others)
+        )
+
+    return [state for state in table if not is_auxiliary(state)] or list(table)
+
+
+def _from_nowhere(model: Model, equations: Mapping[str, sp.Expr]) -> Iterator[Finding]:
+    births = _birth_rates(model, equations)
+
+    def suspect(equations: Mapping[str, sp.Expr]) -> list[tuple[str, sp.Expr]]:
+        gains = unmatched_gains(model, equations)
+        return [(s, term) for s, term in gains if not any(b <= names_in(term) for b in births)]
+
+    repaired = dict(equations)
+    for state, x in zip(equations, map(symbol, equations), strict=True):
+        own = sp.Add(
+            *(
+                term
+                for s, term in suspect(equations)
+                if s == state and not (term / x).has(*map(symbol, model.states))
+            )
+        )
+        net = by_state_part(equations[state], model.states).get(x, sp.S.Zero)
+        if own != 0 and constant(model, net) > 0:
+            repaired[state] -= 2 * own  # one wrong sign should make one finding
+            message = (
+                f"{state} feeds itself at the rate {sp.factor(own)}, so it grows without bound"
+            )
+            yield Finding("self-amplifying", state, own, f"{message}; is the sign wrong?")
+    for state, term in suspect(repaired):
+        yield Finding("unbalanced", state, term, f"{term} arrives in {state} but leaves no state")
+
+
+def _birth_rates(model: Model, equations: Mapping[str, sp.Expr]) -> list[set[str]]:
+    """The names in each per-head birth rate.
+
+    The susceptible have children. So a rate is one of birth if they gain it from themselves, or
+    if some state gains it from them and from others alike.
+    """
+    susceptible = {
+        state
+        for state, equation in equations.items()
+        for term, factor in terms(equation).items()
+        if factor < 0
+        and state in names_in(term)
+        and sp.diff(term, symbol(state)).has(*map(symbol, model.states))
+    } or {*list(equations)[:1]}
+    parents: dict[tuple[str, frozenset[str]], set[str]] = {}
+    for state, term in unmatched_gains(model, equations):
+        carriers = factors_in(term, model.states)
+        if len(carriers) == 1:
+            rate = frozenset(names_in(term) - set(model.states)) or frozenset(carriers)
+            parents.setdefault((state, rate), set()).update(carriers)
+    return [
+        set(rate)
+        for (state, rate), carriers in parents.items()
+        if (carriers & susceptible and (state in carriers & susceptible or len(carriers) > 1))
+    ]
+
+
+def _negative(model: Model) -> Iterator[Finding]:
+    """States whose equation is negative somewhere on the face where they are zero."""
+    rng, size = np.random.default_rng(0), len(model.states)
+    total = sum(map(abs, model.initial.values())) or 1.0
+    shares = rng.random((BOUNDARY_POINTS, size)) * (rng.random((BOUNDARY_POINTS, size)) < 0.6)
+    points = total * shares / np.maximum(shares.sum(axis=1, keepdims=True), 1)
+    system = model.system()
+    for i, (state, equation) in enumerate(model.equations.items()):
+        face = points * (np.arange(size) != i)
+        rates = np.nan_to_num(system.rates([0.0] * len(face), face)[:, i])
+        if rates.min() < -1e-12 * np.abs(rates).max():
+            left = terms(equation.xreplace({symbol(state): 0}))
+            losses = sp.Add(*(factor * term for term, factor in left.items() if factor < 0))
+            where = ", ".join(
+                f"{s} = {x:.3g}" for s, x in zip(model.states, face[rates.argmin()], strict=True)
+            )
+            message = f"{state} can turn negative: its derivative is {rates.min():.3g} at {where}"
+            yield Finding("positivity", state, losses, message)

@@ -1,0 +1,169 @@
+"""Solutions against time and against each other."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..checks import Array
+from ..solvers import Solution
+from .numbers import record
+from .style import DASHES, TIME_LABEL, legend, maths, panel, panels, run_colours, state_colours
+
+POINTS = 201  # on a fixed grid, so that a figure's numbers do not depend on the solver's steps
+LOG_TIME_RANGE = 1e-5  # a log time axis starts at this share of the span
+LOG_RANGE = 1e-9  # a log axis ends this far below the top, where the solver's atol takes over
+Runs = Solution | Mapping[str, Solution]
+
+
+def _named(runs: Runs) -> Mapping[str, Solution]:
+    return {"": runs} if isinstance(runs, Solution) else runs
+
+
+def _times(run: Solution, log_time: bool = False) -> Array:
+    start, end = run.t_span
+    if not log_time:
+        return np.linspace(start, end, POINTS)
+    return np.minimum(start + (end - start) * np.geomspace(LOG_TIME_RANGE, 1, POINTS), end)
+
+
+def _path(run: Solution, state: str, t: ArrayLike) -> Array:
+    return run(t)[run.names.index(checks.lookup(state, run.names, "a state"))]
+
+
+def _finish(ax: Axes, xlabel: str, ylabel: str, log_x: bool = False, log_y: bool = False) -> Axes:
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    if log_x:
+        ax.set_xscale("log")
+    if log_y and ax.dataLim.ymax > 0:
+        ax.set_yscale("log")
+        if ax.dataLim.minposy < LOG_RANGE * ax.dataLim.ymax:
+            ax.set_ylim(LOG_RANGE * ax.dataLim.ymax, 3 * ax.dataLim.ymax)
+    legend(ax)
+    return ax
+
+
+def trajectories(
+    runs: Runs,
+    states: Sequence[str] | str | None = None,
+    *,
+    ax: Axes | None = None,
+    t: ArrayLike | None = None,
+    log: bool = False,
+    log_time: bool = False,
+    unit: str = "people",
+    time_label: str = TIME_LABEL,
+) -> Axes:
+    """States against time, for one solution or for {label: solution}.
+
+    Colour tells the states apart and dashes the runs; several runs of one state take shades.
+    """
+    ax, named = panel(ax), _named(runs)
+    names = next(iter(named.values())).names
+    chosen = [
+        checks.lookup(s, names, "a state")
+        for s in ([states] if isinstance(states, str) else states or names)
+    ]
+    shaded = len(chosen) == 1 and len(named) > 1
+    styles = zip(run_colours(len(named)), itertools.cycle(DASHES))
+    for (label, run), (shade, dashes) in zip(named.items(), styles, strict=False):
+        times = _times(run, log_time) if t is None else np.asarray(t, dtype=float)
+        for state in chosen:
+            text = label if shaded else ", ".join(filter(None, [maths(state), label]))
+            colour = shade if shaded else state_colours(names)[state]
+            ax.plot(times, _path(run, state, times), linestyle=dashes, color=colour, label=text)
+    ylabel = f"{maths(chosen[0])} ({unit})" if len(chosen) == 1 else unit
+    return _finish(ax, time_label, ylabel, log_time, log)
+
+
+def by_state(runs: Runs, states: Sequence[str] | None = None, **options: Any) -> list[Axes]:
+    """A panel for each state, with one legend. `options` are those of `trajectories`."""
+    chosen = states or next(iter(_named(runs).values())).names
+    axes = panels([""] * len(chosen))
+    for ax, state in zip(axes, chosen, strict=True):
+        if found := trajectories(runs, state, ax=ax, **options).get_legend():
+            found.remove()
+    handles, labels = axes[0].get_legend_handles_labels()
+    if len(labels) > 1:
+        axes[0].figure.legend(handles, labels, loc="outside upper center", ncols=6, frameon=False)
+    return axes
+
+
+def curves(
+    x: ArrayLike,
+    series: Mapping[str, ArrayLike],
+    *,
+    xlabel: str,
+    ylabel: str,
+    ax: Axes | None = None,
+    log: bool = False,
+    log_x: bool = False,
+) -> Axes:
+    """Any labelled series over one `x`, with markers where the points are few."""
+    ax, few = panel(ax), np.size(x) <= 30
+    styles = zip(run_colours(len(series)), itertools.cycle(DASHES))
+    for (label, y), (colour, dashes) in zip(series.items(), styles, strict=False):
+        ax.plot(x, y, linestyle=dashes, color=colour, label=label, marker="o" * few, markersize=4)
+    return _finish(ax, xlabel, ylabel, log_x, log)
+
+
+def phase(
+    runs: Runs,
+    states: Sequence[str],
+    *,
+    ax: Axes | None = None,
+    log_time: bool = False,
+    unit: str = "people",
+) -> Axes:
+    """The path through two or three states, from a dot at its start to a cross at its end.
+
+    `log_time` spreads the points evenly in log t, which resolves a fast start.
+    """
+    ax, named = panel(ax), _named(runs)
+    if len(states) == 3:
+        flat, ax = ax, ax.figure.add_subplot(ax.get_subplotspec(), projection="3d")
+        ax.set_title(flat.get_title(), fontsize=10)
+        ax.set(zlabel=f"{maths(states[2])} ({unit})")
+        ax.set_box_aspect(None, zoom=0.85)  # type: ignore[call-arg]
+        ax.locator_params(nbins=4)
+        ax.tick_params(labelsize=8)
+        flat.remove()
+    styles = zip(run_colours(len(named)), itertools.cycle(DASHES))
+    for (label, run), (colour, dashes) in zip(named.items(), styles, strict=False):
+        path = np.array([_path(run, state, _times(run, log_time)) for state in states])
+        ax.plot(*path, linestyle=dashes, color=colour, label=label or ", ".join(states))
+        ax.plot(*path[:, :1], "o", color=colour, markersize=5)
+        ax.plot(*path[:, -1:], "x", color=colour)
+    return _finish(ax, *(f"{maths(state)} ({unit})" for state in states[:2]))  # type: ignore[arg-type]
+
+
+def quiver(
+    run: Solution,
+    x: str,
+    states: Sequence[str],
+    t: ArrayLike,
+    *,
+    ax: Axes | None = None,
+    unit: str = "people",
+) -> Axes:
+    """Each of `states` against the state `x`, with an arrow from each time in `t` to the next."""
+    ax, across = panel(ax), _path(run, x, t)
+    for state in states:
+        up, colour = _path(run, state, t), state_colours(run.names)[state]
+        arrows = across[:-1], up[:-1], np.diff(across), np.diff(up)
+        ax.quiver(
+            *arrows,
+            angles="xy",
+            scale_units="xy",
+            scale=1,
+            width=0.004,
+            color=colour,
+            label=maths(state),
+        )
+        ax.update_datalim([(across[-1], up[-1])])
+        record(ax, state, across, up)
+    return _finish(ax, f"{maths(x)} ({unit})", unit)

@@ -1,0 +1,88 @@
+"""Colours, labels and empty panels."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..models.latex import latex_name
+
+# Okabe and Ito's colour-blind-safe palette, with Tol's wine and indigo and a grey for its yellow.
+BY_LETTER = {
+    "S": "#0072B2",
+    "E": "#E69F00",
+    "I": "#D55E00",
+    "Q": "#CC79A7",
+    "R": "#009E73",
+    "V": "#56B4E9",
+    "H": "#000000",
+}
+SPARE = ["#882255", "#332288", "#777777"]
+DASHES: list[Any] = ["-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 2))]
+TIME_LABEL = "time (days)"
+
+
+def state_colours(states: Sequence[str]) -> dict[str, str]:
+    """A colour for each state. The usual letters keep theirs from model to model."""
+    colours: dict[str, str] = {}
+    for state in states:
+        if state[0] in BY_LETTER and BY_LETTER[state[0]] not in colours.values():
+            colours[state] = BY_LETTER[state[0]]
+    unused = [colour for colour in BY_LETTER.values() if colour not in colours.values()]
+    spare = itertools.cycle([*SPARE, *unused])
+    return {state: colours.get(state) or next(spare) for state in states}
+
+
+def run_colours(count: int) -> list[Any]:
+    """Colours for several runs of one quantity, in sequence from light to dark."""
+    return list(plt.get_cmap("viridis")(np.linspace(0.8, 0, count) if count > 1 else [0.3]))
+
+
+def maths(name: str) -> str:
+    """A state's or parameter's name as a label."""
+    return f"${latex_name(name)}$"
+
+
+def plain(text: str) -> str:
+    """Text that Matplotlib will not read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def panels(titles: Sequence[str], columns: int | None = None) -> list[Axes]:
+    """A new figure with one titled panel for each title."""
+    columns = columns or (2 if len(titles) == 4 else min(len(titles), 3))
+    rows = math.ceil(len(titles) / columns)
+    size = (
+        (6.4, 3.8)
+        if len(titles) == 1
+        else (min(4.7 * columns, 10.5), 3.4 if rows == 1 else 2.9 * rows)
+    )
+    figure = plt.figure(figsize=size, layout="constrained")
+    return [
+        dress(figure.add_subplot(rows, columns, i + 1), title) for i, title in enumerate(titles)
+    ]
+
+
+def dress(ax: Axes, title: str = "") -> Axes:
+    """Give a panel the workbook's look."""
+    ax.set_title(title, fontsize=10)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(alpha=0.25)
+    ax.tick_params(labelsize=9)
+    return ax
+
+
+def panel(ax: Axes | None) -> Axes:
+    """`ax`, or the only panel of a new figure."""
+    return panels([""])[0] if ax is None else ax
+
+
+def legend(ax: Axes) -> None:
+    """A legend, if the panel has more than one labelled series."""
+    count = len(ax.get_legend_handles_labels()[1])
+    if count > 1:
+        ax.legend(fontsize=8.5, framealpha=0.85, edgecolor="none", ncols=1 + (count > 5))

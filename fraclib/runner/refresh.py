@@ -1,0 +1,33 @@
+"""Making a run the expected one: its numbers, verdicts and the notebook's stored outputs."""
+
+import shutil
+from pathlib import Path
+
+import nbformat
+
+from ..workbook import Workbook
+
+KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
+
+
+def refresh(workbook: Workbook, key: str, folder: Path) -> None:
+    """Copy the results in `folder` into the workbook."""
+    expected = workbook.expected(key)
+    expected.mkdir(parents=True, exist_ok=True)
+    for pattern in ("*.csv", "claims.json"):
+        for stale in expected.glob(pattern):
+            stale.unlink()
+        for path in folder.glob(pattern):
+            shutil.copyfile(path, expected / path.name)
+    store_outputs(folder / f"{key}.ipynb", workbook.notebook(key))
+
+
+def store_outputs(executed: Path, target: Path) -> None:
+    """Write an executed notebook without its times, paths and versions."""
+    notebook = nbformat.read(executed, as_version=4)
+    notebook.metadata = {"kernelspec": KERNEL, "language_info": {"name": "python"}}
+    for cell in notebook.cells:
+        cell.metadata = {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
+    draft = target.with_suffix(".tmp")
+    nbformat.write(notebook, draft)
+    draft.replace(target)
