@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .analysis import (
         audit,
         bifurcation,
+        characteristic_coefficients,
         check_formula,
         disease_free_state,
         elasticities,
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     )
     from .models import ConservationWarning, Model, load_model
     from .report import Report
+    from .widgets import explore
 
 __all__ = [
     "AtanganaBaleanu",
@@ -48,10 +50,12 @@ __all__ = [
     "UnstableSchemeWarning",
     "audit",
     "bifurcation",
+    "characteristic_coefficients",
     "check_formula",
     "disease_free_state",
     "elasticities",
     "equilibria",
+    "explore",
     "figures",
     "jacobian_formula",
     "load_model",
@@ -64,11 +68,12 @@ __all__ = [
     "solve",
 ]
 
-# These load SymPy, pandas or Matplotlib, so each is imported when first used.
+# These load SymPy, pandas or Matplotlib, so each is imported when one of its names is first used.
 _LAZY = {
     "analysis": (
         "audit",
         "bifurcation",
+        "characteristic_coefficients",
         "check_formula",
         "disease_free_state",
         "elasticities",
@@ -82,6 +87,7 @@ _LAZY = {
     ),
     "models": ("ConservationWarning", "Model", "load_model"),
     "report": ("Report",),
+    "widgets": ("explore",),
 }
 
 

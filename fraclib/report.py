@@ -13,9 +13,10 @@ from IPython.display import display
 from matplotlib.axes import Axes
 
 from . import checks, claims
+from .analysis import FormulaCheck
 from .claims import Claim
 from .figures import plotted_numbers
-from .figures.style import maths
+from .figures.style import maths, share_legend
 from .results import OUTPUT_VARIABLE, OVERRIDES_VARIABLE, write_csv
 
 DPI = 100
@@ -39,6 +40,7 @@ class Report:
         """Show the figure that holds `axes`, and keep its picture and numbers."""
         figure = (axes if isinstance(axes, Axes) else axes[0]).get_figure(root=True)
         assert figure is not None
+        share_legend(figure)
         numbers, picture = plotted_numbers(figure), io.BytesIO()
         if self._overrides:
             figure.text(0.995, 0.005, "run with overrides", ha="right", color="#D55E00", fontsize=8)
@@ -79,10 +81,37 @@ class Report:
             Claim(self.paper, id, where, claim, claims.verdict(holds, corrected), evidence, basis)
         )
 
+    def formula(
+        self,
+        id: str,
+        where: str,
+        claim: str,
+        printed: FormulaCheck,
+        corrected: FormulaCheck | None = None,
+        change: str = "",
+        note: str = "",
+    ) -> None:
+        """Give a verdict on a formula, from `check_formula` as printed and after a `change`."""
+        evidence = [f"{_sentence(str(printed))}."]
+        if len(printed.entries) > 1:
+            evidence.append(f"In all, {len(printed.entries)} entries differ.")
+        if not printed and corrected is not None:
+            evidence.append(f"With {change}, {corrected}.")
+        last = corrected if corrected and not printed else printed
+        self.claim(
+            id,
+            where,
+            claim,
+            holds=printed,
+            corrected=bool(corrected),
+            evidence=" ".join([*evidence, note]).strip(),
+            basis="sampled" if last and not last.proved else "symbolic",
+        )
+
     def claim_over(
         self, id: str, where: str, claim: str, *, holds: Iterable[Any], omitted: str, evidence: str
     ) -> None:
-        """Give a verdict on a claim that rests on values the paper omits, from a test of each choice.
+        """Give a verdict on a claim that rests on omitted values, from a test of each choice.
 
         If the choices disagree, the answer depends on what was `omitted`: the claim is untestable.
         """
@@ -131,6 +160,10 @@ def _name(label: int | str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9.-]*", str(label)):
         raise ValueError(f"{label!r} cannot label a result: use letters, digits, '.' and '-'")
     return str(label)
+
+
+def _sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def _show(markdown: str) -> None:

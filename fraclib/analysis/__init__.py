@@ -2,7 +2,7 @@
 
 from .disease_free import disease_free_state
 from .faults import Audit, Finding, audit
-from .formulas import FormulaCheck, check_formula, jacobian_formula
+from .formulas import FormulaCheck, characteristic_coefficients, check_formula, jacobian_formula
 from .reproduction import NextGeneration, next_generation, r0, r0_formula
 from .sensitivity import elasticities, sample_models, sobol_indices
 from .steady_states import Equilibria, Equilibrium, bifurcation, equilibria
@@ -16,6 +16,7 @@ __all__ = [
     "NextGeneration",
     "audit",
     "bifurcation",
+    "characteristic_coefficients",
     "check_formula",
     "disease_free_state",
     "elasticities",

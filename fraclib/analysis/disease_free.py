@@ -1,6 +1,7 @@
 """The disease-free state: where the population settles when nobody is infected."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
@@ -31,24 +32,31 @@ def without_infection(model: Model) -> dict[str, sp.Expr]:
     }
 
 
+@lru_cache(maxsize=128)
+def _links(equations: tuple[tuple[str, sp.Expr], ...], auxiliary: tuple[str, ...]) -> Array:
+    """1 at [i, j] where people flow from state i to state j."""
+    states = [state for state, _ in equations]
+    graph = np.zeros((len(states), len(states)))
+    for flow in inferred({s: e for s, e in equations if s not in auxiliary}):
+        if flow.source and flow.target:
+            graph[states.index(flow.source), states.index(flow.target)] = 1
+    return graph
+
+
 def naive_population(model: Model) -> Array:
     """The initial population, with everyone infected or past infection made susceptible again."""
-    states, size = model.states, len(model.states)
+    states = model.states
     susceptible = np.array([
         state not in model.infected
         and any(f < 0 and factors_in(t, model.infected) for t, f in terms(equation).items())
         for state, equation in model.equations.items()
     ])  # fmt: skip
-
-    def links(equations: Mapping[str, sp.Expr]) -> Array:
-        graph = np.zeros((size, size))
-        for flow in inferred({s: e for s, e in equations.items() if s not in model.auxiliary}):
-            if flow.source and flow.target:
-                graph[states.index(flow.source), states.index(flow.target)] = 1
-        return graph
-
-    _, groups = connected_components(links(model.equations), directed=False)
-    never_infected = np.isfinite(shortest_path(links(without_infection(model)))[susceptible]).any(0)
+    links, healthy_links = (
+        _links(tuple(equations.items()), model.auxiliary)
+        for equations in (model.equations, without_infection(model))
+    )
+    _, groups = connected_components(links, directed=False)
+    never_infected = np.isfinite(shortest_path(healthy_links)[susceptible]).any(0)
     y = np.array([*model.initial.values()])
     for group in set(groups[susceptible]):  # hosts and vectors, or age classes, stay apart
         moved, receivers = (groups == group) & ~never_infected, (groups == group) & susceptible

@@ -1,6 +1,6 @@
 """A printed formula against the derived one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,6 @@ import sympy as sp
 
 from ..models import Model
 from ..models.compiled import jacobian
-from ..models.expressions import check_name, parse, symbol
 from .symbolic import time_limit
 
 POINTS = 30  # at random; two different analytic formulas agree at one with probability zero
@@ -22,8 +21,8 @@ class FormulaCheck:
     """True if the formulas agree: `proved` by algebra, or else at every sampled point.
 
     Otherwise they take the values `printed` and `derived` at `counterexample`, which is the
-    model's own values if those show the difference. `entries` lists where two matrices differ,
-    counting from 1.
+    model's own values if those show the difference. `entries` lists where two lists or
+    matrices differ, counting from 1.
     """
 
     agrees: bool
@@ -31,7 +30,7 @@ class FormulaCheck:
     counterexample: dict[str, float] | None = None
     printed: float | complex | None = None
     derived: float | complex | None = None
-    entries: tuple[tuple[int, int], ...] = ()
+    entries: tuple[Any, ...] = ()
     at_model_values: bool = False
 
     def __bool__(self) -> bool:
@@ -48,7 +47,7 @@ class FormulaCheck:
             f"{name} = {value:.6g}" for name, value in (self.counterexample or {}).items()
         )
         point = "the model's values" if self.at_model_values else values
-        entry = "entry ({}, {}) is".format(*self.entries[0]) if self.entries else "it gives"
+        entry = f"entry {self.entries[0]} is" if self.entries else "it gives"
         return (
             f"{entry} {self.printed:.6g} as printed and {self.derived:.6g} as derived, at {point}"
         )
@@ -63,19 +62,34 @@ def jacobian_formula(model: Model, at: Mapping[str, Any] | None = None) -> sp.Ma
     )
 
 
+def characteristic_coefficients(matrix: sp.Matrix) -> list[sp.Expr]:
+    """The coefficients of det(λ - matrix), highest power first."""
+    # One symbol for each entry keeps the determinant short.
+    stand_ins = {entry: sp.Dummy() for entry in matrix if entry != 0}
+    with time_limit():
+        plain = matrix.applyfunc(lambda entry: stand_ins.get(entry, 0)).charpoly()
+    back = {dummy: entry for entry, dummy in stand_ins.items()}
+    return [c.xreplace(back) for c in plain.all_coeffs()]
+
+
 def check_formula(
-    model: Model, printed: Any, derived: Any, extra: Mapping[str, float] | None = None
+    model: Model,
+    printed: Any,
+    derived: Any,
+    extra: Mapping[str, float] | None = None,
+    *,
+    prove: bool = True,
 ) -> FormulaCheck:
     """Compare two formulas, or two lists or matrices of them, given as text or in SymPy.
 
     They may use the model's names, and the `extra` ones, which come with a typical value.
+    `prove=False` skips the algebra, for formulas that take long to multiply out.
     """
     typical = {**model.parameters, **model.initial, **(extra or {})}
-    names = model.symbols | {check_name(name, "a symbol"): symbol(name) for name in extra or {}}
-    left, right = (_matrix(model, names, formula) for formula in (printed, derived))
+    left, right = (model.matrix(formula, extra or ()) for formula in (printed, derived))
     if left.shape != right.shape:
         raise ValueError(f"the printed shape {left.shape} differs from the derived {right.shape}")
-    proved = [_is_zero(a - b) for a, b in zip(left, right, strict=True)]
+    proved = [a == b or (prove and _is_zero(a - b)) for a, b in zip(left, right, strict=True)]
     open_entries = [i for i, zero in enumerate(proved) if not zero]
     if not open_entries:
         return FormulaCheck(True, proved=True)
@@ -113,25 +127,13 @@ def check_formula(
                 places = (
                     [divmod(open_entries[k], left.cols) for k in wrong] if len(left) > 1 else []
                 )
-                entries = tuple((row + 1, column + 1) for row, column in places)
+                entries = tuple((r + 1, c + 1) if left.cols > 1 else r + 1 for r, c in places)
                 return FormulaCheck(
                     False, False, example, a, b, entries, at_model_values=number == 0
                 )
     if not evaluated:
         raise ValueError("a formula divides by zero at every point tried")
     return FormulaCheck(True)
-
-
-def _matrix(model: Model, names: Mapping[str, sp.Expr], formula: Any) -> sp.Matrix:
-    def read(entry: Any) -> Any:
-        if isinstance(entry, Sequence) and not isinstance(entry, str):
-            return [read(inner) for inner in entry]
-        return model.expression(
-            entry if isinstance(entry, sp.Basic) else parse(entry, names, "the formula")
-        )
-
-    entries = read(formula.tolist() if isinstance(formula, sp.MatrixBase) else formula)
-    return sp.Matrix(entries if isinstance(entries, list) else [entries])
 
 
 def _is_zero(difference: sp.Expr) -> bool:

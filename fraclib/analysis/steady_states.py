@@ -21,6 +21,7 @@ from .roots import ExactSearch, NotRational, Root
 from .symbolic import conserved_sums, exact_values, require_autonomous, time_limit
 
 STARTS = 300  # of Newton's method, where the exact search does not apply
+QUICK_STARTS = 36
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +77,12 @@ class Equilibria(list[Equilibrium]):
         return f"{table}\n{self.note}".strip()
 
 
-def equilibria(model: Model) -> Equilibria:
+def equilibria(model: Model, *, quick: bool = False) -> Equilibria:
     """All non-negative equilibria, those with the fewest occupied states first.
 
     A total that the equations conserve keeps its initial value. The search is exact for rational
-    equations; for others, or past SymPy's time limit, it is numerical and says so.
+    equations; for others, or past SymPy's time limit, it is numerical and says so. `quick` asks
+    for a short numerical search alone, which is fast enough for a slider.
     """
     require_autonomous(model, "an equilibrium")
     states, y0 = [*map(symbol, model.states)], np.array([*model.initial.values()])
@@ -92,20 +94,9 @@ def equilibria(model: Model) -> Equilibria:
     equations += [sum(w * (s - start[s]) for w, s in zip(law, states, strict=True)) for law in laws]
     totals = np.array(laws, dtype=float).reshape(-1, len(states))
 
-    roots: list[Root] = []
-    try:
-        with time_limit():
-            search = ExactSearch(equations, states, y0)
-        roots, why = (
-            search.roots,
-            "" if search.complete else "part of the solution set is degenerate",
-        )
-    except NotRational:
-        why = "the equations are not rational"
-    except (TimeoutError, mpmath.libmp.NoConvergence):
-        why = "the exact search took too long"
+    roots, why = ([], "it was a quick one") if quick else _exact_search(equations, states, y0)
     if why and not any(root.free for root in roots):
-        roots = _newton_search(model, totals, roots)
+        roots = _newton_search(model, totals, roots, QUICK_STARTS if quick else STARTS)
 
     within = null_space(totals) if len(totals) else np.eye(len(states))
     found = []
@@ -121,20 +112,44 @@ def equilibria(model: Model) -> Equilibria:
     return Equilibria(found, why and f"The search may be incomplete, because {why}.")
 
 
-def _newton_search(model: Model, totals: Array, known: list[Root]) -> list[Root]:
+def _exact_search(
+    equations: list[sp.Expr], states: list[sp.Symbol], near: Array
+) -> tuple[list[Root], str]:
+    """The roots, and why some may be missing."""
+    try:
+        with time_limit():
+            search = ExactSearch(equations, states, near)
+    except NotRational:
+        return [], "the equations are not rational"
+    except (TimeoutError, mpmath.libmp.NoConvergence):
+        return [], "the exact search took too long"
+    return search.roots, "" if search.complete else "part of the solution set is degenerate"
+
+
+def _newton_search(model: Model, totals: Array, known: list[Root], starts: int) -> list[Root]:
     """`known`, and the roots that Newton's method reaches from seeded starts of many sizes."""
     system, y0 = model.system(), np.array([*model.initial.values()])
-    rng, scale, t = np.random.default_rng(0), np.abs(y0).max() or 1.0, [0.0] * STARTS
-    y = scale * 10 ** rng.uniform(-4, 1, (STARTS, len(y0)))
-    y[: STARTS // 3] *= rng.random((STARTS // 3, len(y0))) < 0.6  # some start on the boundary
+    rng, scale = np.random.default_rng(0), np.abs(y0).max() or 1.0
+    y = scale * 10 ** rng.uniform(-4, 1, (starts, len(y0)))
+    y[: starts // 2] *= rng.random((starts // 2, len(y0))) < 0.6  # half start on the boundary
+
+    def linearised(y: Array) -> tuple[Array, Array]:
+        t = [0.0] * len(y)
+        f = np.hstack([system.rates(t, y), (y - y0) @ totals.T])
+        return f, np.hstack([finite(system.jacobians(t, y, f)), np.tile(totals, (len(y), 1, 1))])
+
+    moving = np.arange(starts)
     with np.errstate(all="ignore"):
         for _ in range(60):
-            f = np.hstack([system.rates(t, y), (y - y0) @ totals.T])
-            slopes = np.hstack([finite(system.jacobians(t, y, f)), np.tile(totals, (STARTS, 1, 1))])
+            before = y[moving]
+            f, slopes = linearised(before)
             move = (np.linalg.pinv(slopes, rcond=1e-13) @ finite(f)[..., None])[..., 0]
-            y = np.clip(y - move, 0.01 * y, 1e12 * scale)
-            y[y < 1e-14 * scale] = 0
-        f = np.hstack([system.rates(t, y), (y - y0) @ totals.T])
+            after = np.clip(before - move, 0.01 * before, 1e12 * scale)
+            y[moving] = after = np.where(after < 1e-14 * scale, 0, after)
+            moving = moving[(np.abs(after - before) > 1e-10 * after).any(axis=1)]
+            if not moving.size:
+                break
+        f, slopes = linearised(y)
     solved = (np.abs(f) <= 1e-11 * (np.abs(slopes) @ y[..., None])[..., 0]).all(axis=1)
 
     roots = list(known)

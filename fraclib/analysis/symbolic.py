@@ -1,11 +1,11 @@
 """What the analyses share: a model's terms and their values, and a time limit on SymPy."""
 
-import sys
+import ctypes
+import threading
 import time
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache
-from typing import Any
 
 import sympy as sp
 
@@ -23,24 +23,28 @@ class _Expired(BaseException):
 def time_limit(seconds: float = TIME_LIMIT) -> Iterator[None]:
     """Raise TimeoutError in code that runs too long.
 
-    A trace hook does it, since signals work only in the main thread and not on Windows.
+    A watching thread does it, since signals work only in the main thread and not on Windows.
+    The limit is on processor time, so a busy machine gets the same answers as an idle one.
     """
-    deadline, previous = time.process_time() + seconds, sys.gettrace()
-    calls = 0
+    deadline, done = time.process_time() + seconds, threading.Event()
+    thread = ctypes.c_ulong(threading.get_ident())
 
-    def watch(*_: Any) -> None:
-        nonlocal calls
-        calls += 1
-        if not calls % 64 and time.process_time() > deadline:
-            raise _Expired
+    def watch() -> None:
+        while not done.wait(max(deadline - time.process_time(), 0.01)):
+            if time.process_time() > deadline:
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(_Expired))
+                return
 
-    sys.settrace(watch)
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
     try:
-        yield
+        try:
+            yield
+        finally:
+            done.set()
+            watcher.join()
     except _Expired:
         raise TimeoutError(f"SymPy needed more than {seconds:g} s") from None
-    finally:
-        sys.settrace(previous)
 
 
 def require_autonomous(model: Model, what: str) -> None:
@@ -62,9 +66,14 @@ def names_in(expression: sp.Expr) -> set[str]:
     return {s.name for s in expression.free_symbols}
 
 
+@lru_cache(maxsize=4096)
+def _numerator_names(term: sp.Expr) -> frozenset[str]:
+    return frozenset(names_in(term.as_numer_denom()[0]))
+
+
 def factors_in(term: sp.Expr, states: Collection[str]) -> set[str]:
     """The states in a term's numerator: S and I for β S I/(S + I + R)."""
-    return names_in(term.as_numer_denom()[0]) & set(states)
+    return set(states) & _numerator_names(term)
 
 
 @lru_cache(maxsize=1024)

@@ -76,7 +76,7 @@ def sensitivity_plot(elasticities: pd.Series, indices: pd.DataFrame, output: str
     left.set(xlabel="elasticity (% per %)")
     record(left, "elasticity of " + ", ".join(shown.index), np.arange(len(shown)), shown)
 
-    rows = np.arange(len(indices))
+    rows, indices = np.arange(len(indices)), indices.round(3)  # the rest is sampling noise
     for kind, label, shift, letter in [
         ("first", "alone", -0.2, "V"),
         ("total", "in all", 0.2, "S"),

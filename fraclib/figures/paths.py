@@ -12,7 +12,18 @@ from .. import checks
 from ..checks import Array
 from ..solvers import Solution
 from .numbers import record
-from .style import DASHES, TIME_LABEL, legend, maths, panel, panels, run_colours, state_colours
+from .style import (
+    DASHES,
+    TIME_LABEL,
+    legend,
+    log_ticks,
+    maths,
+    panel,
+    panels,
+    run_colours,
+    share_legend,
+    state_colours,
+)
 
 POINTS = 201  # on a fixed grid, so that a figure's numbers do not depend on the solver's steps
 LOG_TIME_RANGE = 1e-5  # a log time axis starts at this share of the span
@@ -39,10 +50,12 @@ def _finish(ax: Axes, xlabel: str, ylabel: str, log_x: bool = False, log_y: bool
     ax.set(xlabel=xlabel, ylabel=ylabel)
     if log_x:
         ax.set_xscale("log")
+        log_ticks(ax.xaxis)
     if log_y and ax.dataLim.ymax > 0:
         ax.set_yscale("log")
         if ax.dataLim.minposy < LOG_RANGE * ax.dataLim.ymax:
             ax.set_ylim(LOG_RANGE * ax.dataLim.ymax, 3 * ax.dataLim.ymax)
+        log_ticks(ax.yaxis)
     legend(ax)
     return ax
 
@@ -85,11 +98,8 @@ def by_state(runs: Runs, states: Sequence[str] | None = None, **options: Any) ->
     chosen = states or next(iter(_named(runs).values())).names
     axes = panels([""] * len(chosen))
     for ax, state in zip(axes, chosen, strict=True):
-        if found := trajectories(runs, state, ax=ax, **options).get_legend():
-            found.remove()
-    handles, labels = axes[0].get_legend_handles_labels()
-    if len(labels) > 1:
-        axes[0].figure.legend(handles, labels, loc="outside upper center", ncols=6, frameon=False)
+        trajectories(runs, state, ax=ax, **options)
+    share_legend(axes[0].figure)  # type: ignore[arg-type]
     return axes
 
 
@@ -134,7 +144,8 @@ def phase(
         flat.remove()
     styles = zip(run_colours(len(named)), itertools.cycle(DASHES))
     for (label, run), (colour, dashes) in zip(named.items(), styles, strict=False):
-        path = np.array([_path(run, state, _times(run, log_time)) for state in states])
+        times = np.union1d(run.t_span[0], _times(run, log_time))
+        path = np.array([_path(run, state, times) for state in states])
         ax.plot(*path, linestyle=dashes, color=colour, label=label or ", ".join(states))
         ax.plot(*path[:, :1], "o", color=colour, markersize=5)
         ax.plot(*path[:, -1:], "x", color=colour)

@@ -8,6 +8,9 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 
 from ..models.latex import latex_name
 
@@ -86,3 +89,31 @@ def legend(ax: Axes) -> None:
     count = len(ax.get_legend_handles_labels()[1])
     if count > 1:
         ax.legend(fontsize=8.5, framealpha=0.85, edgecolor="none", ncols=1 + (count > 5))
+
+
+def share_legend(figure: Figure) -> None:
+    """Where the panels' legends are all alike, draw one above them, clear of every curve."""
+    legends = [found for ax in figure.axes if (found := ax.get_legend())]
+    labels = {tuple(text.get_text() for text in found.get_texts()) for found in legends}
+    if len(labels) == 1 and len(legends) == len(figure.axes) and figure.get_layout_engine():
+        handles = figure.axes[0].get_legend_handles_labels()
+        for found in legends:
+            found.remove()
+        columns = min(len(handles[0]), 6 if len(legends) > 1 else 5)
+        figure.legend(
+            *handles, loc="outside upper center", ncols=columns, frameon=False, fontsize=9
+        )
+
+
+def log_ticks(axis: Axis) -> None:
+    """Label a log axis in plain text, which draws several times faster than mathematics."""
+    low, high = axis.get_view_interval()
+
+    def label(value: float, _: object) -> str:
+        digit, power = f"{value:.0e}".split("e")
+        exponent = str(int(power)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+        return f"{value:g}" if 1e-3 <= value <= 1e4 else f"{digit}·10{exponent}".removeprefix("1·")
+
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axis.set_major_formatter(label if high > 5 * low else "{x:g}")
+    axis.set_minor_locator(NullLocator())

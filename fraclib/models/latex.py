@@ -22,7 +22,9 @@ def latex(expression: Any, states: Sequence[str] = ()) -> str:
         if part.is_Rational and part.q > 20:
             return sp.Float(part, 15)
         if part.is_Add:
-            terms = sorted(part.args, key=lambda term: (term.as_coeff_Mul()[0].is_negative, place(term)))
+            terms = sorted(
+                part.args, key=lambda term: (term.as_coeff_Mul()[0].is_negative, place(term))
+            )
             return sp.Add(*map(arranged, terms), evaluate=False)
         if not part.is_Mul:
             return part.func(*map(arranged, part.args), evaluate=False) if part.is_Pow else part

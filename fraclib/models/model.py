@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
@@ -247,6 +247,19 @@ class Model:
         return self._in_full(
             text if isinstance(text, sp.Basic) else parse(text, self.symbols, where)
         )
+
+    def matrix(self, formulas: Any, extra: Iterable[str] = ()) -> sp.Matrix:
+        """A formula, a list of them or a list of rows, in SymPy. They may use `extra` names."""
+        names = self.symbols | {check_name(name, "a symbol"): symbol(name) for name in extra}
+
+        def read(entry: Any) -> Any:
+            if isinstance(entry, list | tuple):
+                return [read(inner) for inner in entry]
+            parsed = entry if isinstance(entry, sp.Basic) else parse(entry, names, "the formula")
+            return self._in_full(parsed)
+
+        entries = read(formulas.tolist() if isinstance(formulas, sp.MatrixBase) else formulas)
+        return sp.Matrix(entries if isinstance(entries, list) else [entries])
 
     def evaluate(
         self, formula: str | sp.Expr, state: ArrayLike | Mapping[str, float] | None = None

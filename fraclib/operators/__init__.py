@@ -4,7 +4,10 @@ from .comparison import GrunwaldLetnikov, RiemannLiouville
 from .definitions import AtanganaBaleanu, Caputo, CaputoFabrizio, Operator
 from .special import mittag_leffler
 
+OPERATORS = (Caputo, CaputoFabrizio, AtanganaBaleanu)
+
 __all__ = [
+    "OPERATORS",
     "AtanganaBaleanu",
     "Caputo",
     "CaputoFabrizio",

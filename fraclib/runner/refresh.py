@@ -28,6 +28,8 @@ def store_outputs(executed: Path, target: Path) -> None:
     notebook.metadata = {"kernelspec": KERNEL, "language_info": {"name": "python"}}
     for cell in notebook.cells:
         cell.metadata = {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
+        for output in cell.get("outputs", []):  # a widget dies with its kernel; its picture stays
+            output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
     draft = target.with_suffix(".tmp")
     nbformat.write(notebook, draft)
     draft.replace(target)

@@ -15,7 +15,7 @@ from ..operators.kernels import power_law
 from .jump import jump
 from .problem import Problem, SolverError
 from .rules import RATES, Rule, rule
-from .system import finite
+from .system import at_rest, finite
 
 NEWTON_ITERATIONS = 8
 NEWTON_TOLERANCE = 0.003  # of the error tolerance, since these errors add up over the steps
@@ -160,7 +160,7 @@ class Collocation:
         self, t: list[float], history: Array, matrix: Array, y: Array
     ) -> tuple[Array, Array, tuple[Array, Array]] | None:
         """Solve y = history + matrix f(y). `matrix` is (1 or states, stages, stages)."""
-        system, shared = self.system, len(matrix) == 1
+        system, shared, has_zeros = self.system, len(matrix) == 1, 0 in self.y.tolist()
         previous, refresh, self.not_finite = math.inf, True, False
         for iteration in range(NEWTON_ITERATIONS):
             f = system.rates(t, y)
@@ -170,7 +170,10 @@ class Collocation:
                 newton_matrix = self._identity - coupling.reshape(y.size, y.size)
                 lu, pivots, _ = dgetrf(newton_matrix.T, overwrite_a=True)
             integral = matrix[0] @ f if shared else np.einsum("ipq,qi->pi", matrix, f)
-            move = dgetrs(lu, pivots, (history + integral - y).ravel(), trans=1)[0].reshape(y.shape)
+            residual = history + integral - y
+            move = dgetrs(lu, pivots, residual.ravel(), trans=1)[0].reshape(y.shape)
+            if has_zeros:
+                move[:, at_rest(residual.any(axis=0), jacobians.any(axis=0))] = 0
             y = y + move
             size = (np.abs(move) / (self._floor + self.problem.rtol * np.abs(y))).max()
             rate = size / previous

@@ -5,7 +5,7 @@ from scipy.linalg.lapack import dgesv
 
 from ..checks import Array
 from .problem import SolverError
-from .system import System, finite
+from .system import System, at_rest, finite
 
 ITERATIONS = 8  # Newton's method converges well before this when the guess is on the branch
 ACCURACY = 1e-9  # of the last correction; quadratic convergence leaves only round-off after it
@@ -16,6 +16,8 @@ MAX_STRIDES = 2000
 
 def _correction(residual: Array, weight: Array, jacobian: Array) -> Array:
     *_, move, singular = dgesv(np.eye(len(residual)) - weight[:, None] * jacobian, residual)
+    if not residual.all():
+        move[at_rest(residual != 0, jacobian)] = 0
     return move * np.nan if singular else move
 
 

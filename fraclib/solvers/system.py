@@ -19,6 +19,17 @@ def finite(jacobian: Array) -> Array:
     )
 
 
+def at_rest(pushed: Any, jacobian: Any) -> Array:
+    """The states that no residual pushes, directly or through the Jacobian.
+
+    Newton's method must leave them exactly alone. Round-off from its pivoting would otherwise
+    seed an absent strain, with either sign, and an epidemic would amplify the seed.
+    """
+    while (reached := jacobian[:, pushed].any(axis=1) & ~pushed).any():
+        pushed = pushed | reached
+    return ~pushed
+
+
 class System(ABC):
     """f and its Jacobian. For k times, `y` has shape (k, n)."""
 

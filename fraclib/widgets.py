@@ -1,0 +1,214 @@
+"""Sliders for any model.
+
+The controls redraw an Image widget. `interact` and `Output` can hang a headless run, and they
+swallow exceptions.
+"""
+
+import html
+import io
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import ipywidgets as widgets
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from . import checks
+from .analysis import equilibria, r0
+from .figures import trajectories
+from .figures.style import dress
+from .models import Model
+from .operators import OPERATORS, Caputo, Operator
+from .solvers import SolverError
+from .solvers.ivp import ORDINARY
+
+PRINTED = "as printed"
+SPREAD = 10.0  # a log slider reaches this factor either side of the model's value
+MAX_STEPS = 2000  # a solve that needs more would leave the sliders stuck for seconds
+_STYLE = {"description_width": "6.5em"}
+
+
+class Explorer(widgets.VBox):
+    """A model's solution under live controls; `explore` makes one.
+
+    `controls` holds the widgets "model", "operator", "order", "states", "log" and "ordinary",
+    and `sliders` one for each parameter. `image` is the picture and `status` the line below it.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        t_span: ArrayLike,
+        operator: Operator,
+        states: Sequence[str],
+        sliders: dict[str, Any],
+        unit: str,
+    ) -> None:
+        self._models = {PRINTED: model} | {name: model.variant(name) for name in model.variants}
+        self._span, self._unit = checks.interval(t_span, "t_span"), unit
+        self._operators = {kind.name: kind(1.0) for kind in OPERATORS} | {operator.name: operator}
+        order = operator.orders[0]
+        self.sliders = sliders
+        self.controls = {
+            "model": widgets.Dropdown(options=[*self._models], disabled=not model.variants),
+            "operator": widgets.Dropdown(options=[*self._operators], value=operator.name),
+            "order": widgets.FloatSlider(order, min=min(order, 0.05), max=1, step=0.01),
+            "states": widgets.SelectMultiple(
+                options=model.states, value=states, rows=min(len(model.states), 6)
+            ),
+            "log": widgets.Checkbox(False, description="log axis"),
+            "ordinary": widgets.Checkbox(True, description="show the ordinary solution"),
+        }
+        for name, control in [*self.controls.items(), *sliders.items()]:
+            control.description, control.style = control.description or name, _STYLE
+            control.observe(self.redraw, "value")
+        self.controls["model"].unobserve(self.redraw, "value")
+        self.controls["model"].observe(self._switch, "value")
+        self._switching = False
+
+        self._figure = Figure(figsize=(7.4, 3.8), dpi=100)
+        FigureCanvasAgg(self._figure)
+        self._ax = dress(self._figure.add_axes((0.11, 0.13, 0.67, 0.81)))
+        self.image = widgets.Image(format="png", layout={"max_width": "min(100%, 740px)"})
+        self.status = widgets.HTML()
+        rows = [
+            widgets.Box([*group.values()], layout={"flex_flow": "row wrap"})
+            for group in (self.controls, sliders)
+        ]
+        super().__init__([rows[0], self.image, self.status, rows[1]])
+        self.redraw()
+
+    @property
+    def model(self) -> Model:
+        """The chosen variant with the sliders' values."""
+        chosen = self._models[self.controls["model"].value]
+        return chosen.replace({name: slider.value for name, slider in self.sliders.items()})
+
+    @property
+    def operator(self) -> Operator:
+        """The chosen operator at the chosen order."""
+        kind = self._operators[self.controls["operator"].value]
+        return kind.with_order(self.controls["order"].value)
+
+    def _switch(self, change: Any) -> None:
+        """Move the sliders of the parameters that the two variants give different values."""
+        old, new = (self._models[change[key]].parameters for key in ("old", "new"))
+        self._switching = True
+        for name, slider in self.sliders.items():
+            slider.value = slider.value if old[name] == new[name] else new[name]
+        self._switching = False
+        self.redraw()
+
+    def redraw(self, *_: Any) -> None:
+        """Solve and draw. If that fails, fade the last picture and say why."""
+        if self._switching:
+            return
+        model, operator = self.model, self.operator
+        try:
+            self._draw(model, operator)
+            failure = ""
+            self._ax.set_title("")
+        except (SolverError, ValueError) as error:
+            failure = f'<b style="color:#D55E00">No solution:</b> {html.escape(str(error))}<br>'
+            for line in self._ax.lines:
+                line.set_alpha(0.15)
+            self._ax.set_title("No solution for these settings", fontsize=10, color="#D55E00")
+        picture = io.BytesIO()
+        self._figure.canvas.print_png(picture, pil_kwargs={"compress_level": 1})  # type: ignore[attr-defined]
+        self.image.value = picture.getvalue()
+        self.status.value = failure + html.escape(_summary(model, operator))
+
+    def _draw(self, model: Model, operator: Operator) -> None:
+        if not self.controls["states"].value:
+            raise ValueError("choose at least one state to show")
+        operators = {"": operator}
+        if self.controls["ordinary"].value and operator.orders != (1,):
+            operators["ordinary"] = ORDINARY
+        runs = {
+            label: model.solve(self._span, kind, rtol=1e-4, max_steps=MAX_STEPS)
+            for label, kind in operators.items()
+        }
+        ax, log = self._ax, self.controls["log"].value
+        for line in [*ax.lines]:
+            line.remove()
+        if not log and ax.get_yscale() == "log":
+            ax.set_yscale("linear")
+        ax.relim()
+        ax.autoscale()
+        trajectories(runs, self.controls["states"].value, ax=ax, log=log, unit=self._unit)
+        shown = [line for line in ax.lines if line.get_linestyle() == "-"]
+        if len(runs) > 1:
+            shown += ax.plot([], [], "--", color="0.4", label="ordinary")
+        if len(shown) == 2 and len(runs) > 1:  # one state, whose runs differ in colour
+            shown[0].set_label(str(operator))
+        ax.legend(handles=shown, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+        """The picture stands in for the sliders wherever no kernel runs."""
+        still = {"image/png": bytes(self.image.value), "text/plain": "Sliders; run to use them."}
+        return {**super()._repr_mimebundle_(**options), **still}
+
+
+def _summary(model: Model, operator: Operator) -> str:
+    """R0, and which equilibria are stable."""
+    parts = []
+    try:
+        if model.infected:
+            parts.append(f"R₀ = {r0(model):.4g}")
+    except ValueError as error:
+        parts.append(f"No R₀: {error}")
+    try:
+        verdicts = []
+        for point in equilibria(model, quick=True):
+            present = [state for state in model.infected or model.states if point.state[state] > 0]
+            name = f"with {', '.join(present)}" if present else "empty"
+            name = "disease-free" if model.infected and not present else name
+            kind = "stable" if point.is_stable(operator) else "unstable"
+            verdicts.append(f"{name}, {'a continuum' if point.free else kind}")
+        parts.append(f"Equilibria found: {'; '.join(verdicts) or 'none'}")
+    except ValueError as error:
+        parts.append(f"No equilibria: {error}")
+    return ". ".join(parts) + "."
+
+
+def explore(
+    model: Model,
+    t_span: ArrayLike = (0, 100),
+    operator: Operator = Caputo(0.9),  # noqa: B008, operators are immutable
+    *,
+    states: Sequence[str] | None = None,
+    parameters: Mapping[str, tuple[float, float]] | Sequence[str] | None = None,
+    unit: str = "people",
+) -> Explorer:
+    """Sliders for a model's operator, order and parameters, with its R0 and stability.
+
+    `states` are shown at first. `parameters` lists those that get a slider (by default all), or
+    maps them to (low, high). A positive value gets a log slider unless its range reaches zero.
+    """
+    if len(operator.orders) > 1 or operator.orders[0] > 1:
+        raise ValueError("the sliders take one order of at most 1")
+    versions = [model, *map(model.variant, model.variants)]
+    sliders = {}
+    for given in model.parameters if parameters is None else parameters:
+        name = checks.lookup(given, model.parameters, "a parameter")
+        values = np.array([version.parameters[name] for version in versions])
+        if isinstance(parameters, Mapping):
+            ends = [*checks.interval(parameters[given], f"the range of {name}"), *values]
+        elif values.min() > 0:
+            ends = [values.min() / SPREAD, values.max() * SPREAD]
+        else:
+            ends = [2 * values.min(), np.abs(values).max() * 2 or 1.0]
+        sliders[name] = _slider(model.parameters[name], min(ends), max(ends))
+    shown = [checks.lookup(state, model.states, "a state") for state in states or model.states]
+    return Explorer(model, t_span, operator, shown, sliders, unit)
+
+
+def _slider(value: float, low: float, high: float) -> Any:
+    options = {"value": value, "readout_format": ".3g"}
+    if low > 0 and high > SPREAD * low:
+        ends = {"min": math.log10(low), "max": math.log10(high)}
+        return widgets.FloatLogSlider(step=0.01, **ends, **options)
+    return widgets.FloatSlider(min=low, max=high, step=(high - low) / 200, **options)
