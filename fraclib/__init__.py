@@ -31,15 +31,21 @@ if TYPE_CHECKING:
         sample_models,
         sobol_indices,
     )
+    from .cases import CaseWarning, public_file, read_cases
+    from .fitting import Fit, FitWarning, fit
     from .models import ConservationWarning, Model, load_model
     from .report import Report
+    from .sweeps import Sweep, SweepWarning, sweep
     from .widgets import explore
 
 __all__ = [
     "AtanganaBaleanu",
     "Caputo",
     "CaputoFabrizio",
+    "CaseWarning",
     "ConservationWarning",
+    "Fit",
+    "FitWarning",
     "GrunwaldLetnikov",
     "Model",
     "Operator",
@@ -47,6 +53,8 @@ __all__ = [
     "RiemannLiouville",
     "Solution",
     "SolverError",
+    "Sweep",
+    "SweepWarning",
     "UnstableSchemeWarning",
     "audit",
     "bifurcation",
@@ -57,15 +65,19 @@ __all__ = [
     "equilibria",
     "explore",
     "figures",
+    "fit",
     "jacobian_formula",
     "load_model",
     "mittag_leffler",
     "next_generation",
+    "public_file",
     "r0",
     "r0_formula",
+    "read_cases",
     "sample_models",
     "sobol_indices",
     "solve",
+    "sweep",
 ]
 
 # These load SymPy, pandas or Matplotlib, so each is imported when one of its names is first used.
@@ -85,8 +97,11 @@ _LAZY = {
         "sample_models",
         "sobol_indices",
     ),
+    "cases": ("CaseWarning", "public_file", "read_cases"),
+    "fitting": ("Fit", "FitWarning", "fit"),
     "models": ("ConservationWarning", "Model", "load_model"),
     "report": ("Report",),
+    "sweeps": ("Sweep", "SweepWarning", "sweep"),
     "widgets": ("explore",),
 }
 

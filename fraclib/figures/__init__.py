@@ -2,6 +2,7 @@
 
 from .analysis import bifurcation_diagram, eigenvalue_plot, sensitivity_plot
 from .diagram import flow_diagram
+from .fits import fit_plot, residual_plot
 from .numbers import plotted_numbers
 from .paths import by_state, curves, phase, quiver, trajectories
 from .style import panels
@@ -11,11 +12,13 @@ __all__ = [
     "by_state",
     "curves",
     "eigenvalue_plot",
+    "fit_plot",
     "flow_diagram",
     "panels",
     "phase",
     "plotted_numbers",
     "quiver",
+    "residual_plot",
     "sensitivity_plot",
     "trajectories",
 ]

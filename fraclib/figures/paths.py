@@ -15,8 +15,7 @@ from .numbers import record
 from .style import (
     DASHES,
     TIME_LABEL,
-    legend,
-    log_ticks,
+    finish,
     maths,
     panel,
     panels,
@@ -27,7 +26,6 @@ from .style import (
 
 POINTS = 201  # on a fixed grid, so that a figure's numbers do not depend on the solver's steps
 LOG_TIME_RANGE = 1e-5  # a log time axis starts at this share of the span
-LOG_RANGE = 1e-9  # a log axis ends this far below the top, where the solver's atol takes over
 Runs = Solution | Mapping[str, Solution]
 
 
@@ -44,20 +42,6 @@ def _times(run: Solution, log_time: bool = False) -> Array:
 
 def _path(run: Solution, state: str, t: ArrayLike) -> Array:
     return run(t)[run.names.index(checks.lookup(state, run.names, "a state"))]
-
-
-def _finish(ax: Axes, xlabel: str, ylabel: str, log_x: bool = False, log_y: bool = False) -> Axes:
-    ax.set(xlabel=xlabel, ylabel=ylabel)
-    if log_x:
-        ax.set_xscale("log")
-        log_ticks(ax.xaxis)
-    if log_y and ax.dataLim.ymax > 0:
-        ax.set_yscale("log")
-        if ax.dataLim.minposy < LOG_RANGE * ax.dataLim.ymax:
-            ax.set_ylim(LOG_RANGE * ax.dataLim.ymax, 3 * ax.dataLim.ymax)
-        log_ticks(ax.yaxis)
-    legend(ax)
-    return ax
 
 
 def trajectories(
@@ -90,7 +74,7 @@ def trajectories(
             colour = shade if shaded else state_colours(names)[state]
             ax.plot(times, _path(run, state, times), linestyle=dashes, color=colour, label=text)
     ylabel = f"{maths(chosen[0])} ({unit})" if len(chosen) == 1 else unit
-    return _finish(ax, time_label, ylabel, log_time, log)
+    return finish(ax, time_label, ylabel, log_time, log)
 
 
 def by_state(runs: Runs, states: Sequence[str] | None = None, **options: Any) -> list[Axes]:
@@ -118,7 +102,7 @@ def curves(
     styles = zip(run_colours(len(series)), itertools.cycle(DASHES))
     for (label, y), (colour, dashes) in zip(series.items(), styles, strict=False):
         ax.plot(x, y, linestyle=dashes, color=colour, label=label, marker="o" * few, markersize=4)
-    return _finish(ax, xlabel, ylabel, log_x, log)
+    return finish(ax, xlabel, ylabel, log_x, log)
 
 
 def phase(
@@ -149,7 +133,7 @@ def phase(
         ax.plot(*path, linestyle=dashes, color=colour, label=label or ", ".join(states))
         ax.plot(*path[:, :1], "o", color=colour, markersize=5)
         ax.plot(*path[:, -1:], "x", color=colour)
-    return _finish(ax, *(f"{maths(state)} ({unit})" for state in states[:2]))  # type: ignore[arg-type]
+    return finish(ax, *(f"{maths(state)} ({unit})" for state in states[:2]))  # type: ignore[arg-type]
 
 
 def quiver(
@@ -177,4 +161,4 @@ def quiver(
         )
         ax.update_datalim([(across[-1], up[-1])])
         record(ax, state, across, up)
-    return _finish(ax, f"{maths(x)} ({unit})", unit)
+    return finish(ax, f"{maths(x)} ({unit})", unit)

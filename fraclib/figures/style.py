@@ -26,6 +26,7 @@ BY_LETTER = {
 }
 SPARE = ["#882255", "#332288", "#777777"]
 DASHES: list[Any] = ["-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 2))]
+LOG_RANGE = 1e-9  # a log axis ends this far below the top, where the solver's atol takes over
 TIME_LABEL = "time (days)"
 
 
@@ -105,7 +106,7 @@ def share_legend(figure: Figure) -> None:
         )
 
 
-def log_ticks(axis: Axis) -> None:
+def _log_ticks(axis: Axis) -> None:
     """Label a log axis in plain text, which draws several times faster than mathematics."""
     low, high = axis.get_view_interval()
 
@@ -117,3 +118,18 @@ def log_ticks(axis: Axis) -> None:
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
     axis.set_major_formatter(label if high > 5 * low else "{x:g}")
     axis.set_minor_locator(NullLocator())
+
+
+def finish(ax: Axes, xlabel: str, ylabel: str, log_x: bool = False, log_y: bool = False) -> Axes:
+    """Label and scale a panel once it is drawn."""
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    if log_x:
+        ax.set_xscale("log")
+        _log_ticks(ax.xaxis)
+    if log_y and ax.dataLim.ymax > 0:
+        ax.set_yscale("log")
+        if ax.dataLim.minposy < LOG_RANGE * ax.dataLim.ymax:
+            ax.set_ylim(LOG_RANGE * ax.dataLim.ymax, 3 * ax.dataLim.ymax)
+        _log_ticks(ax.yaxis)
+    legend(ax)
+    return ax

@@ -66,6 +66,8 @@ class Model:
     variants: {name: {description, equations, ...}}, named changes that `variant` applies.
     """
 
+    SETTING = 'a parameter, a state or "order"'
+
     def __init__(
         self,
         equations: Mapping[str, Any] | None = None,
@@ -231,6 +233,33 @@ class Model:
         initial = {state: named.pop(state) for state in self.states if state in named}
         return self.replace(named, initial)
 
+    def settings(self, operator: Operator) -> dict[str, Any]:
+        """All that a sweep or a fit can vary: parameters, initial values and "order"."""
+        return {"order": operator.order, **self._parameters, **self._initial}
+
+    def with_settings(self, values: Mapping[str, Any], operator: Operator) -> tuple[Self, Operator]:
+        """The model and the operator with some of `settings` changed."""
+        values = dict(values)
+        if "order" in values and "order" not in self.symbols:
+            operator = operator.with_order(values.pop("order"))
+        return self.with_values(values), operator
+
+    def with_counter(self, name: str, rate: str, parameters: Mapping[str, Any] | None = None) -> Self:
+        """A copy with one more state, which sums `rate` from zero: cumulative cases, say.
+
+        `parameters` are new ones that `rate` uses, such as the share of cases that is reported.
+        """
+        added = _table(parameters, "parameters")
+        for taken in self.symbols.keys() & {name, *added}:
+            raise ValueError(f"the model already uses the name {taken!r}")
+        new = self.replace()
+        new.states, new.auxiliary = (*self.states, name), (*self.auxiliary, name)
+        new._initial |= new._values({name: 0}, "a state")
+        new._parameters |= new._values(added, "a parameter")
+        new._texts = self._texts | {"equations": self._texts["equations"] | {name: rate}}
+        new._parse()
+        return new
+
     def variant(self, name: str) -> Self:
         """This model with a named variant's changes, such as "corrected"."""
         changes = self.variants[checks.lookup(name, self.variants, "a variant")]
@@ -265,8 +294,14 @@ class Model:
         self, formula: str | sp.Expr, state: ArrayLike | Mapping[str, float] | None = None
     ) -> float:
         """A formula's value at t = 0 and `state`, which defaults to the initial one."""
+        return float(self.evaluate_along(formula, [0.0], self._point(state)[:, None])[0])
+
+    def evaluate_along(self, formula: str | sp.Expr, t: ArrayLike, y: Array) -> Array:
+        """A formula's values at the times `t` and states `y` (states, times) of a solution."""
+        if isinstance(formula, str) and formula in self.states:
+            return y[self.states.index(formula)]
         function = compiled((self.expression(formula),), self.states, tuple(self._parameters))
-        return float(function([0.0], self._point(state)[None], [*self._parameters.values()])[0, 0])
+        return function(np.asarray(t).tolist(), y.T, [*self._parameters.values()])[:, 0]
 
     def system(self, powers: Mapping[str, float] | None = None) -> Equations:
         """The numerical form that the solvers take."""

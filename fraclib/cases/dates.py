@@ -1,0 +1,99 @@
+"""Dates as people spell them. The order of day and month is settled by a whole column."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import date, timedelta
+from functools import lru_cache
+
+from .grids import plain
+
+# How each month starts in English, French, German, Spanish, Portuguese, Italian and Dutch.
+MONTHS = [
+    "jan|ene|gen", "feb|fev", "mar|mrz|maa|mrt", "apr|avr|abr", "may|mai|mag|mei", "jun|juin|giu",
+    "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|out|ott", "nov", "dec|dez|dic",
+]  # fmt: skip
+DATE_NAME = re.compile("date|fecha|yyyy|^(day|data|datum|jour|tag|time)$")
+SERIALS = range(20_000, 80_000)  # a spreadsheet's day numbers from 1954 to 2119
+DAY_FIRST, MONTH_FIRST, YEAR_FIRST = ORDERS = "dmy", "mdy", "ymd"
+_CLOCK = re.compile(r"(t|,? )\d{1,2}:\d\d.*")
+_FILLER = re.compile(r"st|nd|rd|th|er|of|del?|[年月日년월일]|(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
+
+
+@lru_cache(maxsize=100_000)
+def readings(cell: str, numbers: bool = False) -> dict[str, date]:
+    """The date that a cell spells under each order of its fields that makes it a real one.
+
+    With `numbers`, 20220131 and a spreadsheet's 44592 are dates too.
+    """
+    text = _CLOCK.sub("", plain(cell[:100]))
+    if bare := re.fullmatch(r"(\d{8}|\d{5})(\.\d*)?", text):
+        digits = bare[1]
+        if not numbers:
+            return {}
+        if len(digits) == 5:
+            serial = date(1899, 12, 30) + timedelta(int(digits))
+            return dict.fromkeys(ORDERS, serial) if int(digits) in SERIALS else {}
+        text = f"{digits[:4]}-{digits[4:6]}-{digits[6:]}"
+    letters = "".join(c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c))
+    tokens = re.findall(r"\d+|[^\W\d]+", unicodedata.normalize("NFC", letters))
+    fields = [token for token in tokens if token.isdigit()]
+    words = [token for token in tokens if not token.isdigit() and not _FILLER.fullmatch(token)]
+    months = [str(i) for word in words for i, name in enumerate(MONTHS, 1) if re.match(name, word)]
+    if len(months) != len(words) or len(months) > 1 or len(fields) + len(months) != 3:
+        return {}
+    if not months and re.fullmatch(r"\d{1,2}([., ']\d{2,3})+[., ']\d{3}|.*[.,].*[.,]\d{3}", text):
+        return {}  # 1,23,456 is a number
+    if months:
+        number, year = fields[::-1] if len(fields[0]) == 4 else fields
+        spelled = dict.fromkeys(ORDERS, (year, months[0], number))
+    elif len(fields[0]) == 4:
+        spelled = dict.fromkeys(ORDERS, (fields[0], fields[1], fields[2]))
+    else:
+        a, b, c = fields
+        spelled = {DAY_FIRST: (c, b, a), MONTH_FIRST: (c, a, b), YEAR_FIRST: (a, b, c)}
+    return {order: day for order, parts in spelled.items() if (day := _date(*parts))}
+
+
+def _date(year: str, month: str, day: str) -> date | None:
+    if len(year) not in (2, 4) or max(len(month), len(day)) > 2:
+        return None
+    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
+    try:
+        return (
+            date(century + int(year), int(month), int(day)) if century + int(year) > 1677 else None
+        )
+    except ValueError:
+        return None
+
+
+def parse_dates(cells: Iterable[str], dayfirst: bool | None) -> dict[str, date]:
+    """The date in each cell that holds one. Raises ValueError if nothing settles the order."""
+    found = {cell: options for cell in cells if (options := readings(cell, True))}
+    allowed = ORDERS if dayfirst is None else [DAY_FIRST if dayfirst else MONTH_FIRST]
+    columns = {
+        order: {cell: options[order] for cell, options in found.items()}
+        for order in allowed
+        if all(order in options for options in found.values())
+    }
+    if not columns:
+        misfits = [next(c for c in found if order not in found[c]) for order in allowed[:2]]
+        if dayfirst is not None:
+            raise ValueError(f"{misfits[0]!r} is not a date with dayfirst={dayfirst}")
+        raise ValueError(f"{misfits[0]!r} has its month first and {misfits[1]!r} its day first")
+
+    def span(order: str) -> timedelta:
+        return max(columns[order].values()) - min(columns[order].values())
+
+    # 22-01-05, 22-01-06, ... are days in 2022, and not each 22 January from 2005.
+    if YEAR_FIRST in columns and len(columns) > 1 and found:
+        if all(span(YEAR_FIRST) < span(order) for order in columns if order != YEAR_FIRST):
+            return columns[YEAR_FIRST]
+        del columns[YEAR_FIRST]
+    first, *others = columns.values()
+    for cell in [cell for other in others for cell in found if other[cell] != first[cell]]:
+        raise ValueError(
+            f"the date {cell.strip()!r} could be {first[cell]:%d %B} or {others[0][cell]:%d %B}, "
+            "and no other date settles it. Pass dayfirst=True or dayfirst=False"
+        )
+    return first

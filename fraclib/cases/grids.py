@@ -1,0 +1,117 @@
+"""A CSV, TSV or xlsx file as rows of text."""
+
+import codecs
+import csv
+import io
+import itertools
+import re
+import unicodedata
+import warnings
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+MAX_BYTES = 100_000_000  # of a file, and of a workbook once unzipped
+SEPARATORS = "\t;|,"  # the comma comes last, since it also appears inside numbers
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows that are not blank, by line number. `separator` is empty for a worksheet."""
+
+    rows: dict[int, list[str]]
+    separator: str = ""
+    guessed_encoding: bool = False
+
+
+def plain(cell: object) -> str:
+    """A cell with plain digits and spaces, no invisible characters and no case."""
+    text = unicodedata.normalize("NFKC", re.sub("[\0\ufeff\u200b-\u200f]", "", str(cell)))
+    return " ".join(text.casefold().split())
+
+
+def read_grids(path: Path, encoding: str | None) -> dict[str, Grid]:
+    """Each worksheet by name; a text file has one grid."""
+    if path.stat().st_size > MAX_BYTES:
+        raise ValueError(f"the file is over the limit of {MAX_BYTES // 10**6} MB")
+    raw = path.read_bytes()
+    if raw.startswith(b"PK\x03\x04"):
+        return _worksheets(raw)
+    if raw.startswith((b"\xd0\xcf\x11\xe0", b"%PDF", b"\x1f\x8b")):
+        raise ValueError("this is an old .xls, a PDF or a compressed file; save it as xlsx or CSV")
+    return {"": _delimited(*_decoded(raw, encoding))}
+
+
+def _decoded(raw: bytes, encoding: str | None) -> tuple[str, bool]:
+    """The text, and whether some bytes had to be read as Windows-1252.
+
+    That guess cannot change a count or a date in digits. At worst a name is not found.
+    """
+    marked = [name for mark, name in _MARKS.items() if raw.startswith(mark)]
+    if not marked and raw[:200].count(0) > len(raw[:200]) / 3:
+        marked = ["utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"]
+    if chosen := encoding or next(iter(marked), None):
+        try:
+            return raw.decode(chosen), False
+        except (UnicodeDecodeError, LookupError) as error:
+            raise ValueError(f"the file cannot be read as {chosen}: {error}") from None
+    text, strays = re.subn(
+        "[\udc80-\udcff]",
+        lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"),
+        raw.decode("utf-8", "surrogateescape"),
+    )
+    return text, bool(strays)
+
+
+def _delimited(text: str, guessed: bool) -> Grid:
+    text = text.removeprefix("\ufeff")
+
+    def reader(separator: str, source: str, strict: bool) -> Any:
+        lines = io.StringIO(source, newline=None)
+        return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+    def rows_split_by(separator: str) -> int:
+        sample = itertools.islice(reader(separator, text[:100_000], strict=False), 200)
+        return sum(len(row) > 1 for row in sample)
+
+    counts = {separator: rows_split_by(separator) for separator in SEPARATORS}
+    separator = next(s for s in SEPARATORS if counts[s] >= 0.6 * max(counts.values()))
+    rows, line, records = {}, 1, reader(separator, text, strict=True)
+    try:
+        for row in records:
+            if "".join(row).strip():
+                rows[line] = row
+            line = records.line_num + 1
+    except csv.Error as error:
+        raise ValueError(f"line {line} has a misplaced or unclosed quote ({error})") from None
+    return Grid(rows, separator, guessed)
+
+
+def _worksheets(raw: bytes) -> dict[str, Grid]:
+    import openpyxl
+
+    def text(value: Any) -> str:
+        if isinstance(value, float):  # an exponent keeps 1.234 from looking like a thousand
+            return str(int(value)) if value.is_integer() else f"{value:.17e}"
+        return "" if value is None else str(value)
+
+    try:
+        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist()) > MAX_BYTES:
+            raise ValueError(f"unzipped, it is over the limit of {MAX_BYTES // 10**6} MB")
+        with warnings.catch_warnings(action="ignore"):  # about styles, which we do not read
+            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+            grids = {}
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()  # some programs record a wrong size
+                rows = enumerate(([*map(text, row)] for row in sheet.values), 1)
+                grids[sheet.title] = Grid({n: row for n, row in rows if "".join(row).strip()})
+    except (zipfile.BadZipFile, KeyError, OSError, SyntaxError, ValueError) as error:
+        raise ValueError(f"this is not a readable xlsx workbook: {error}") from None
+    return grids

@@ -1,0 +1,61 @@
+"""India's case counts from the incovid19 project. They are not ours to ship, so we fetch them."""
+
+import os
+from pathlib import Path
+
+import pooch
+
+from .. import checks
+
+VARIABLE = "FRACLIB_DATA"
+SOURCE = "https://raw.githubusercontent.com/incovid19/data/17414fbb5a90f87fab10dcc48cab1cb2b0691753"
+FILES = {  # name: (folder at the source, SHA-256)
+    "states.csv": (
+        "csv/latest",
+        "fa26611408d8d2a22fba074cdbf9c67634da95b345eed521f507e6d719a6bd60",
+    ),
+    "data-2022-03-10.min.json": (
+        "v4/min",
+        "270e401a8319939308a372acffd7ca1af3990c9e8e0dab7dd5d690c4a673ac6f",
+    ),
+    "data-2022-03-11.min.json": (
+        "v4/min",
+        "7770fcbd673b03d382062beb5f5ee7bf561f5631958d43de5f897cf769931b1d",
+    ),
+}
+HOW = f"Get it with `make data` or `fraclib data`, or set {VARIABLE} to a folder that holds it"
+
+
+def folder() -> Path:
+    """The folder that FRACLIB_DATA names, else the user's cache."""
+    return Path(os.environ.get(VARIABLE) or pooch.os_cache("fraclib")).expanduser().resolve()
+
+
+def missing() -> list[str]:
+    """The files that are not here yet."""
+    return [name for name in FILES if not (folder() / name).is_file()]
+
+
+def public_file(name: str) -> Path:
+    """The path of a public file, once its hash is checked. It never downloads."""
+    path = folder() / checks.lookup(name, FILES, "a public file")
+    if not path.is_file():
+        raise FileNotFoundError(f"the public file {name} is not in {folder()}. {HOW}")
+    if pooch.file_hash(str(path)) != FILES[name][1]:
+        raise ValueError(f"{path} is not the pinned file: its hash differs. Move it away. {HOW}")
+    return path
+
+
+def download(source: str = SOURCE) -> list[Path]:
+    """Fetch what is missing from `source`, and check every file. Nothing is overwritten."""
+    pooch.get_logger().setLevel("WARNING")
+    for name in missing():
+        url = f"{source.rstrip('/')}/{FILES[name][0]}/{name}"
+        try:
+            pooch.retrieve(url, FILES[name][1], name, folder())
+        except OSError as error:
+            raise OSError(
+                f"could not download {url} ({error}). Check the network, or set {VARIABLE} to a "
+                "folder that holds the files"
+            ) from None
+    return [public_file(name) for name in FILES]

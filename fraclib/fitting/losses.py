@@ -1,0 +1,90 @@
+"""How observations scatter about a model's mean.
+
+Each loss has deviance residuals, so that one least-squares routine maximises every likelihood.
+`spread` is its own parameter: the standard deviation, or the negative binomial's dispersion k,
+under which the variance is mean + mean²/k.
+"""
+
+import math
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import gammaln, xlog1py, xlogy
+
+from ..checks import Array
+
+TINY = 1e-10  # the least mean of a count, so that its logarithm exists
+DISPERSIONS = (1e-2, 1e6)  # at the upper end the counts are Poisson in effect
+
+
+class Squares:
+    """Least squares, which is the likelihood of normal errors of one unknown size."""
+
+    extra = 1  # parameters of its own
+    counts = False
+
+    def residuals(self, y: Array, mean: Array, spread: float) -> Array:
+        return y - mean
+
+    def best_spread(self, y: Array, mean: Array) -> float:
+        return max(float(np.sqrt(np.mean((y - mean) ** 2))), 1e-150)
+
+    def log_likelihood(self, y: Array, mean: Array, spread: float) -> float:
+        squares = float(np.sum(((y - mean) / spread) ** 2))
+        return -squares / 2 - len(y) * math.log(spread * math.sqrt(2 * math.pi))
+
+    def draw(self, rng: np.random.Generator, mean: Array, spread: float, widen: float) -> Array:
+        """Observations about `mean`, with their variance times `widen`."""
+        return rng.normal(mean, spread * math.sqrt(widen))
+
+
+class Poisson(Squares):
+    """Counts whose variance equals their mean."""
+
+    extra = 0
+    counts = True
+
+    def residuals(self, y: Array, mean: Array, spread: float) -> Array:
+        mean = np.maximum(mean, TINY)
+        return np.sign(y - mean) * np.sqrt(2 * np.abs(self._half_deviance(y, mean, spread)))
+
+    def _half_deviance(self, y: Array, mean: Array, spread: float) -> Array:
+        return xlogy(y, y / mean) - (y - mean)
+
+    def best_spread(self, y: Array, mean: Array) -> float:
+        return 1.0
+
+    def log_likelihood(self, y: Array, mean: Array, spread: float) -> float:
+        mean = np.maximum(mean, TINY)
+        return float(np.sum(xlogy(y, mean) - mean - gammaln(y + 1)))
+
+    def draw(self, rng: np.random.Generator, mean: Array, spread: float, widen: float) -> Array:
+        return rng.poisson(np.clip(mean, 0, 1e18)).astype(float)
+
+
+class NegativeBinomial(Poisson):
+    """Counts that scatter more than Poisson's, as reported cases do."""
+
+    extra = 1
+
+    def _half_deviance(self, y: Array, mean: Array, spread: float) -> Array:
+        return xlogy(y, y / mean) - xlog1py(y + spread, (y - mean) / (mean + spread))
+
+    def best_spread(self, y: Array, mean: Array) -> float:
+        best = minimize_scalar(
+            lambda log_k: -self.log_likelihood(y, mean, math.exp(log_k)),
+            bounds=np.log(DISPERSIONS),
+        )
+        return math.exp(best.x)
+
+    def log_likelihood(self, y: Array, mean: Array, spread: float) -> float:
+        mean, k = np.maximum(mean, TINY), spread
+        ways = gammaln(y + k) - gammaln(k) - gammaln(y + 1)
+        return float(np.sum(ways - k * np.log1p(mean / k) + xlogy(y, mean / (mean + k))))
+
+    def draw(self, rng: np.random.Generator, mean: Array, spread: float, widen: float) -> Array:
+        k = spread / widen
+        return super().draw(rng, rng.gamma(k, np.maximum(mean, 0) / k), spread, widen)
+
+
+LOSSES = {"squares": Squares(), "poisson": Poisson(), "negative-binomial": NegativeBinomial()}

@@ -1,0 +1,148 @@
+"""A fitting problem in coordinates that run from 0 to 1, and its local optimum."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from ..checks import Array
+from ..models import Model
+from ..operators import Operator
+from ..solvers import SolverError
+from .losses import Squares
+
+LOG_SCALE = 100  # bounds further apart than this factor are searched on a log scale
+NUDGE = 1e-6  # of a coordinate; the solver's own error is far smaller
+ROUNDS = 4  # of fitting the values and the dispersion in turn; they are nearly independent
+
+
+class TrialFailed(Exception):
+    """The model has no solution at these values."""
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The coordinates `u` of a local optimum, and the fit there."""
+
+    u: Array
+    mean: Array
+    spread: float
+    log_likelihood: float
+    jacobian: Array
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Objective:
+    """`series` maps each observed formula to its interval, which is 0 for a prevalence.
+
+    `y` holds the observations where `seen` (series, times) is true.
+    """
+
+    model: Model
+    operator: Operator
+    bounds: Mapping[str, tuple[float, float]]
+    t: Array
+    series: Mapping[str, float]
+    seen: Array
+    y: Array
+    loss: Squares
+    options: Mapping[str, Any]
+
+    def is_log(self, name: str) -> bool:
+        low, high = self.bounds[name]
+        return low > 0 and high >= LOG_SCALE * low
+
+    def values(self, u: Array) -> dict[str, float]:
+        """The values at the coordinates `u`."""
+        found = {}
+        for (name, (low, high)), x in zip(self.bounds.items(), u.tolist(), strict=True):
+            value = low * (high / low) ** x if self.is_log(name) else low + (high - low) * x
+            found[name] = min(max(value, low), high)
+        return found
+
+    def coordinates(self, values: Mapping[str, float]) -> Array:
+        """The coordinates nearest to `values`."""
+        u = []
+        for name, ends in self.bounds.items():
+            low, x, high = (np.log if self.is_log(name) else np.array)(
+                [ends[0], np.clip(values[name], *ends), ends[1]]
+            )
+            u.append((x - low) / (high - low))
+        return np.array(u)
+
+    def predict(self, u: Array, t: Array) -> Array:
+        """Each series at the times `t`, of shape (series, times)."""
+        times = np.unique(np.r_[t, *(t - interval for interval in self.series.values())])
+        try:
+            model, operator = self.model.with_settings(self.values(u), self.operator)
+            y = model.solve((0, t[-1]), operator, t_eval=times, **self.options).y
+        except (SolverError, ValueError) as error:
+            raise TrialFailed(str(error)) from None
+        rows = []
+        for formula, interval in self.series.items():
+            path = model.evaluate_along(formula, times, y)
+            now, before = (path[np.searchsorted(times, at)] for at in (t, t - interval))
+            rows.append(now - before if interval else now)
+        if not np.isfinite(rows).all():
+            raise TrialFailed("an observed formula is NaN or infinite")
+        return np.array(rows)
+
+    def mean(self, u: Array) -> Array:
+        """The model's value for each observation."""
+        return self.predict(u, self.t)[self.seen]
+
+    def score(self, u: Array) -> tuple[float, float]:
+        """The log-likelihood at `u`, and the spread that gives it."""
+        mean = self.mean(u)
+        spread = self.loss.best_spread(self.y, mean)
+        return self.loss.log_likelihood(self.y, mean, spread), spread
+
+    def descend(self, start: Array, fixed: int | None = None, tolerance: float = 1e-9) -> Optimum:
+        """The local optimum from `start`, with the coordinate `fixed` held where it is."""
+        u, free = start.copy(), np.arange(len(start)) != fixed
+        means = {u.tobytes(): self.mean(u)}
+        spread = self.loss.best_spread(self.y, means[u.tobytes()])
+        size = 1.0 if self.loss.counts else np.abs(self.y).max() or 1.0
+
+        def residuals(x: Array) -> Array:
+            u[free] = x
+            if u.tobytes() not in means:
+                try:
+                    means[u.tobytes()] = self.mean(u)
+                except TrialFailed:  # the optimiser answers with a shorter step
+                    return np.full(len(self.y), np.inf)
+            return self.loss.residuals(self.y, means[u.tobytes()], spread) / size
+
+        def jacobian(x: Array) -> Array:
+            here, columns = residuals(x), np.zeros((len(x), len(self.y)))
+            for i, step in enumerate(NUDGE * np.clip(10 * x, 1e-2, 1)):
+                for nudge in [h for h in (step, -step) if 0 <= x[i] + h <= 1]:
+                    change = residuals(x + nudge * np.eye(len(x))[i]) - here
+                    if np.isfinite(change).all():
+                        columns[i] = change / nudge
+                        break
+            return columns.T
+
+        slopes, converged = np.zeros((len(self.y), 0)), True
+        for _ in range(ROUNDS if free.any() else 0):
+            # Coordinates start at 1: SciPy sizes its first step by the start's own length.
+            found = least_squares(
+                lambda x: residuals(x - 1),
+                np.clip(u[free], 1e-9, 1 - 1e-9) + 1,
+                lambda x: jacobian(x - 1),
+                bounds=(1, 2),
+                ftol=tolerance,
+                xtol=1e-9,
+                gtol=1e-14,
+                max_nfev=40 * len(u),
+            )
+            u[free], slopes, converged = found.x - 1, found.jac * size, found.status > 0
+            spread, previous = self.loss.best_spread(self.y, means[u.tobytes()]), spread
+            if not (self.loss.counts and self.loss.extra) or abs(spread / previous - 1) < 0.02:
+                break
+        mean = means[u.tobytes()]
+        likelihood = self.loss.log_likelihood(self.y, mean, spread)
+        return Optimum(u, mean, spread, likelihood, slopes, converged)

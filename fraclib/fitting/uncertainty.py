@@ -1,0 +1,121 @@
+"""How far the data pin the values down: profiles, the bootstrap, and what cannot be told apart."""
+
+import contextlib
+import dataclasses
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import stats
+
+from ..checks import Array
+from .objective import Objective, Optimum, TrialFailed
+
+ON_BOUND = 1e-4  # of a range
+DEGENERATE = 1e-4  # the least singular value of the Jacobian with columns of length 1
+PROFILE_STEPS = 25
+
+
+def freedom(objective: Objective) -> int:
+    """Observations less fitted values."""
+    return len(objective.y) - len(objective.bounds)
+
+
+def covariance(objective: Objective, best: Optimum) -> Array:
+    """Of the coordinates, from the curvature at the optimum. No variance exceeds 100."""
+    variance = 1.0
+    if not objective.loss.counts:
+        variance = best.spread**2 * len(objective.y) / freedom(objective)
+    _, sizes, directions = np.linalg.svd(best.jacobian, full_matrices=False)
+    return directions.T / (sizes**2 / variance + 0.01) @ directions
+
+
+def profile_end(objective: Objective, best: Optimum, i: int, side: int, level: float) -> float:
+    """The coordinate, below or above the optimum, at which the profile likelihood leaves `level`.
+
+    Where a spread is estimated, the threshold is that of Student's t, which is exact for linear
+    least squares. The root of the deviance is nearly linear, so secant steps find it quickly.
+    """
+    n, spare = len(objective.y), freedom(objective)
+    target = stats.norm.ppf((1 + level) / 2)
+    if objective.loss.extra:
+        target = math.sqrt(n * math.log1p(stats.t.ppf((1 + level) / 2, spare) ** 2 / spare))
+    spread = covariance(objective, best)
+    room, ridge = best.u[i] if side < 0 else 1 - best.u[i], spread[i] / spread[i, i]
+    inside, outside, nearest = (0.0, 0.0), None, best.u
+    distance = min(target * math.sqrt(spread[i, i]), room, 0.25)
+    for _ in range(PROFILE_STEPS if room > 0 else 0):
+        place = best.u[i] + side * distance
+        guesses = np.clip([nearest + ridge * (place - nearest[i]), nearest], 0, 1)
+        guesses[:, i] = np.clip(place, 0, 1)
+        found = _first_optimum(objective, guesses, i)
+        drop = best.log_likelihood - found.log_likelihood if found else math.inf
+        root = math.sqrt(2 * max(drop, 0))
+        if abs(root - target) < 0.005 or (root < target and distance == room):
+            break
+        if found and root < target:
+            inside, ridge = (distance, root), (found.u - nearest) / (found.u[i] - nearest[i])
+            nearest = found.u
+        else:
+            outside = distance, root
+        if outside is None:
+            distance = min(distance * min(target / max(root, 1e-9), 3), room)
+        else:
+            share = (target - inside[1]) / (outside[1] - inside[1])
+            distance = inside[0] + (outside[0] - inside[0]) * min(max(share, 0.1), 0.98)
+    return float(np.clip(best.u[i] + side * distance, 0, 1))
+
+
+def _first_optimum(objective: Objective, guesses: Array, fixed: int) -> Optimum | None:
+    """The optimum from the better of the guesses; None if the model fails at both."""
+    scores = {}
+    for k, guess in enumerate(guesses):
+        with contextlib.suppress(TrialFailed):
+            scores[k] = objective.score(guess)[0]
+    if not scores:
+        return None
+    return objective.descend(guesses[max(scores, key=scores.__getitem__)], fixed, tolerance=1e-5)
+
+
+def resampled(objective: Objective, best: Optimum, samples: int, seed: int) -> Iterator[Optimum]:
+    """Fits to data drawn from the fitted model: the parametric bootstrap."""
+    rng, widen = np.random.default_rng(seed), len(objective.y) / freedom(objective)
+    for _ in range(samples):
+        y = objective.loss.draw(rng, best.mean, best.spread, widen)
+        yield dataclasses.replace(objective, y=y).descend(best.u, tolerance=1e-4)
+
+
+def doubts(objective: Objective, best: Optimum) -> Iterator[str]:
+    """A sentence for each reason not to take the fitted values at their word."""
+    names, values = np.array([*objective.bounds]), objective.values(best.u)
+    bound = np.minimum(best.u, 1 - best.u) < ON_BOUND
+    for name, u in zip(names[bound], best.u[bound], strict=True):
+        side = "upper" if u > 0.5 else "lower"
+        yield f"{name} sits on its {side} bound, {objective.bounds[name][round(u)]:g}"
+    if not best.converged:
+        yield "the search stopped before it converged"
+
+    lengths = np.linalg.norm(best.jacobian, axis=0)
+    idle = lengths <= 1e-7 * max(lengths.max(), 1e-300)
+    if idle.any():
+        yield f"the observations do not depend on {', '.join(names[idle])}"
+    active = ~idle & ~bound
+    if not active.any():
+        return
+    slopes = best.jacobian[:, active]
+    _, sizes, directions = np.linalg.svd(slopes / lengths[active], full_matrices=False)
+    tied = (np.abs(directions[sizes < DEGENERATE]) > 0.1).any(axis=0)
+    spread = covariance(objective, dataclasses.replace(best, jacobian=slopes))
+    errors = np.sqrt(spread.diagonal())
+    # Vague: the 95% interval reaches past zero, past a factor e, or over the whole range.
+    scales = [
+        1 / math.log(high / low) if objective.is_log(name) else abs(values[name]) / (high - low)
+        for name, (low, high) in objective.bounds.items()
+    ]
+    vague = 2 * errors > np.minimum(scales, 0.5)[active]
+    linked = np.abs(spread / np.outer(errors, errors) - np.eye(len(errors))) > 0.95
+    tied |= (linked & (vague | vague[:, None])).any(axis=0)
+    if tied.any():
+        yield f"the data cannot tell {' and '.join(names[active][tied])} apart"
+    if (vague & ~tied).any():
+        yield f"the data barely determine {', '.join(names[active][vague & ~tied])}"
