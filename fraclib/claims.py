@@ -1,6 +1,7 @@
 """A paper's claims, their verdicts, and the file that holds them."""
 
 import json
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 
 VERSION = 1
 VERDICTS = ("confirmed", "corrected", "refuted", "untestable")
+MARKS = {"confirmed": "✔", "corrected": "✎", "refuted": "✘", "untestable": "?"}
 BASES = ("symbolic", "numerical", "sampled")
 
 
@@ -76,3 +78,14 @@ def scorecard(claims: Iterable[Claim]) -> str:
         cells = (str(n).rjust(len(head)) for n, head in zip([*row, sum(row)], heads, strict=True))
         lines.append([paper.ljust(width), *cells])
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def anchor(claim: Claim) -> str:
+    """The id of a claim's evidence in its page."""
+    return f"claim-{claim.id}"
+
+
+def escape(text: str) -> str:
+    """Text that Markdown shows as it is."""
+    safe = re.sub(r"([\\`*_\[\]|$~])", r"\\\1", " ".join(text.split()))
+    return safe.replace("&", "&amp;").replace("<", "&lt;")

@@ -10,7 +10,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from . import claims
+from . import claims, scaffold
+from .workbook import Workbook
 
 if TYPE_CHECKING:
     from .runner import Outcome
@@ -61,7 +62,20 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("-j", "--jobs", type=int, default=2, help="notebooks at a time (default: 2)")
     run.add_argument("--timeout", type=float, default=600, help="seconds for a cell (default: 600)")
     run.add_argument("--refresh", action="store_true", help="store this run as the expected one")
+    run.add_argument("--no-site", action="store_true", help="do not build the book in DIR/site")
     run.set_defaults(run=_reproduce)
+
+    data = commands.add_parser("data", help="download the public case counts and check them")
+    data.add_argument("--source", metavar="URL", help="a mirror of the pinned repository")
+    data.set_defaults(run=_data)
+
+    init = commands.add_parser("init", help="copy an editable workbook into a folder")
+    init.add_argument("folder", type=Path, metavar="DIR")
+    init.set_defaults(run=_init)
+
+    new = commands.add_parser("new", help="add a model file and a notebook for your own paper")
+    new.add_argument("key", metavar="KEY", help="a short name, such as smith2024")
+    new.set_defaults(run=_new)
     return parser
 
 
@@ -81,11 +95,51 @@ def _reproduce(arguments: argparse.Namespace) -> int:
     print()
     for outcome in outcomes:
         _summarise(outcome, max(len(other.key) for other in outcomes))
+    outcomes = [outcome for outcome in outcomes if outcome.status != "skipped"]
     passed = [outcome for outcome in outcomes if not outcome.problems]
     if found := [c for outcome in passed for c in claims.read(outcome.folder / "claims.json")]:
         print(f"\n{claims.scorecard(found)}")
     print(f"\n{len(passed)} of {len(outcomes)} notebooks passed. Results are in {arguments.output}")
-    return 0 if len(passed) == len(outcomes) else FAILED
+    if len(passed) < len(outcomes):
+        return FAILED
+    return 0 if arguments.no_site else _site(arguments.output)
+
+
+def _site(output: Path) -> int:
+    from . import site
+
+    if not site.available():
+        print(f"The book was not built. To add it, run: {site.HOW}")
+        return 0
+    print("Building the book ...", flush=True)
+    try:
+        print(f"Open {site.build(Workbook.find(), output)}")
+    except site.BuildFailed as error:
+        print(f"fraclib: the book could not be built: {error}", file=sys.stderr)
+        return FAILED
+    return 0
+
+
+def _data(arguments: argparse.Namespace) -> int:
+    from .cases import public
+
+    paths = public.download(arguments.source or public.SOURCE)
+    print(f"{len(paths)} files are in {public.folder()}, and their hashes match.")
+    return 0
+
+
+def _init(arguments: argparse.Namespace) -> int:
+    count = len(scaffold.init(arguments.folder))
+    print(f"Copied {count} files to {arguments.folder}. Run fraclib from there to use them.")
+    return 0
+
+
+def _new(arguments: argparse.Namespace) -> int:
+    model, notebook = scaffold.new(arguments.key)
+    print(
+        f"Wrote {model}\nWrote {notebook}\nEdit them, then run: fraclib reproduce {arguments.key}"
+    )
+    return 0
 
 
 def _interrupt_once() -> None:
@@ -118,8 +172,12 @@ class _Progress:
 
 
 def _summarise(outcome: "Outcome", width: int) -> None:
+    from .cases.public import HOW
     from .runner.run import describe
 
+    if outcome.status == "skipped":
+        print(f"{outcome.key:<{width}}  skipped: it needs the public case data. {HOW}.")
+        return
     figures, tables = (len(list(outcome.folder.glob(f"{k}_*.csv"))) for k in ("figure", "table"))
     counts = f"{figures:2} figures, {tables} tables, {outcome.seconds:4.1f} s"
     print(f"{outcome.key:<{width}}  {counts}  {STATUS_TEXT[outcome.status]}")

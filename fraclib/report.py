@@ -1,6 +1,7 @@
 """What a notebook shows and keeps: its figures, tables and verdicts."""
 
 import io
+import json
 import os
 import re
 from collections.abc import Iterable, Sequence
@@ -14,13 +15,12 @@ from matplotlib.axes import Axes
 
 from . import checks, claims
 from .analysis import FormulaCheck
-from .claims import Claim
+from .claims import MARKS, Claim, anchor, escape
 from .figures import plotted_numbers
 from .figures.style import maths, share_legend
-from .results import OUTPUT_VARIABLE, OVERRIDES_VARIABLE, write_csv
+from .results import OUTPUT_VARIABLE, OVERRIDES_VARIABLE, TOLERANCES, write_csv
 
 DPI = 100
-MARKS = {"confirmed": "✔", "corrected": "✎", "refuted": "✘", "untestable": "?"}
 
 
 class Report:
@@ -29,6 +29,7 @@ class Report:
     def __init__(self, paper: str) -> None:
         self.paper = paper
         self.claims: dict[str, Claim] = {}
+        self._tolerances: dict[str, float] = {}
         folder = os.environ.get(OUTPUT_VARIABLE)
         self._folder = Path(folder) if folder else None
         self._overrides = os.environ.get(OVERRIDES_VARIABLE, "")
@@ -36,8 +37,18 @@ class Report:
             warning = "The prose describes the default values, not this run."
             _show(f"**Run with overrides:** {escape(self._overrides)}. {warning}")
 
-    def figure(self, number: int | str, axes: Axes | Sequence[Axes], caption: str) -> None:
-        """Show the figure that holds `axes`, and keep its picture and numbers."""
+    def figure(
+        self,
+        number: int | str,
+        axes: Axes | Sequence[Axes],
+        caption: str,
+        *,
+        rtol: float | None = None,
+    ) -> None:
+        """Show the figure that holds `axes`, and keep its picture and numbers.
+
+        `rtol` loosens the comparison with the expected numbers, for those that come from a search.
+        """
         figure = (axes if isinstance(axes, Axes) else axes[0]).get_figure(root=True)
         assert figure is not None
         share_legend(figure)
@@ -52,14 +63,31 @@ class Report:
         _show(f"**{title}** {escape(caption)}")
         if self._folder:
             (self._folder / f"figure_{number}.png").write_bytes(picture.getvalue())
-            write_csv(numbers, self._folder / f"figure_{number}.csv")
+        self._keep(f"figure_{number}", numbers, rtol)
 
-    def table(self, number: int | str, frame: pd.DataFrame, caption: str, digits: int = 6) -> None:
-        """Show a table whole, with `digits` significant digits, and keep it."""
+    def table(
+        self,
+        number: int | str,
+        frame: pd.DataFrame,
+        caption: str,
+        digits: int = 6,
+        *,
+        rtol: float | None = None,
+    ) -> None:
+        """Show a table to `digits` significant digits, and keep it. `rtol` is as in `figure`."""
         flat = frame.reset_index()
         _show(f"**Table {_name(number)}.** {escape(caption)}\n\n{_markdown(flat, digits)}")
+        self._keep(f"table_{number}", flat, rtol)
+
+    def _keep(self, name: str, numbers: pd.DataFrame, rtol: float | None) -> None:
+        if rtol is not None:
+            self._tolerances[name] = checks.positive(rtol, "rtol")
         if self._folder:
-            write_csv(flat, self._folder / f"table_{number}.csv")
+            write_csv(numbers, self._folder / f"{name}.csv")
+            if self._tolerances:
+                (self._folder / TOLERANCES).write_text(
+                    json.dumps(self._tolerances, indent=1) + "\n"
+                )
 
     def claim(
         self,
@@ -143,17 +171,6 @@ class Report:
         rows = [(c.where, c.claim, f"{MARKS[c.verdict]} {c.verdict}") for c in self.claims.values()]
         listing = _markdown(pd.DataFrame(rows, columns=["where", "claim", "verdict"]), 0)
         _show(f"{claims.scorecard(self.claims.values())}\n\n{listing}")
-
-
-def anchor(claim: Claim) -> str:
-    """The id of a claim's evidence in its page."""
-    return f"claim-{claim.id}"
-
-
-def escape(text: str) -> str:
-    """Text that Markdown shows as it is."""
-    safe = re.sub(r"([\\`*_\[\]|$~])", r"\\\1", " ".join(text.split()))
-    return safe.replace("&", "&amp;").replace("<", "&lt;")
 
 
 def _name(label: int | str) -> str:

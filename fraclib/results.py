@@ -10,6 +10,7 @@ import pandas as pd
 
 VERSION = 1  # of the folder's layout and CSV columns, recorded in its manifest
 MANIFEST = "run.json"
+TOLERANCES = "tolerances.json"  # {result: relative tolerance}, where the usual one is too tight
 OUTPUT_VARIABLE = "FRACLIB_OUTPUT"  # how the runner tells a notebook's Report where to save
 OVERRIDES_VARIABLE = "FRACLIB_OVERRIDES"
 

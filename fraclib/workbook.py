@@ -15,6 +15,7 @@ class Workbook:
 
     root: Path
     VARIABLE: ClassVar[str] = "FRACLIB_WORKBOOK"
+    MARKER: ClassVar[str] = "fraclib.toml"
 
     @classmethod
     def built_in(cls) -> "Workbook":
@@ -22,13 +23,19 @@ class Workbook:
         return cls(_SHIPPED if _SHIPPED.is_dir() else _PACKAGE.parent)
 
     @classmethod
-    def find(cls) -> "Workbook":
-        """The one that FRACLIB_WORKBOOK names, else the built-in one."""
+    def nearby(cls) -> "Workbook | None":
+        """The one that FRACLIB_WORKBOOK names, else the one that holds the current folder."""
         if named := os.environ.get(cls.VARIABLE):
             if not Path(named, "notebooks").is_dir():
                 raise ValueError(f"{cls.VARIABLE} names {named}, which has no notebooks folder")
             return cls(Path(named).resolve())
-        return cls.built_in()
+        folders = [Path.cwd(), *Path.cwd().parents]
+        return next((cls(folder) for folder in folders if (folder / cls.MARKER).is_file()), None)
+
+    @classmethod
+    def find(cls) -> "Workbook":
+        """The nearby workbook, else the built-in one."""
+        return cls.nearby() or cls.built_in()
 
     @property
     def read_only(self) -> bool:
@@ -37,6 +44,9 @@ class Workbook:
     def papers(self) -> list[str]:
         """The keys of the notebooks."""
         return sorted(path.stem for path in (self.root / "notebooks").glob("[!.]*.ipynb"))
+
+    def lessons(self) -> list[Path]:
+        return sorted((self.root / "notebooks" / "lessons").glob("[!.]*.ipynb"))
 
     def models(self) -> list[str]:
         """The keys of the model files."""

@@ -49,7 +49,9 @@ class Table:
                 raise ValueError(f"no row has {name} = {wanted!r}. {hint(wanted, present)}")
             for cell in present:
                 if cell not in matching and _letters(cell) == _letters(target):
-                    notes.append(f"rows with {name} = {cell!r} are left out; did you mean them too?")
+                    notes.append(
+                        f"rows with {name} = {cell!r} are left out; did you mean them too?"
+                    )
             rows = {line: row for line, row in rows.items() if row[i] in matching}
         return rows
 

@@ -23,10 +23,10 @@ def eigenvalue_plot(
     """Labelled sets of eigenvalues, over the region in which `operator` makes one unstable."""
     ax = panel(ax)
     sets = {label: np.asarray(values, dtype=complex) for label, values in eigenvalues.items()}
-    reach = (
-        1.15 * max((np.abs(values).max(initial=0) for values in sets.values()), default=0) or 1.0
-    )
-    x, y = np.meshgrid(np.linspace(-reach, reach, 400), 0.75 * np.linspace(-reach, reach, 300))
+    every = np.nan_to_num(np.concatenate([[0], *sets.values()]))
+    reach = 1.15 * np.abs(every).max() or 1.0
+    height = max(0.75 * reach, 1.9 * np.abs(every.imag).max())  # leaves room for the legend
+    x, y = np.meshgrid(np.linspace(-reach, reach, 400), np.linspace(-height, height, 300))
     ax.contourf(x, y, 1.0 - operator.is_stable(x + 1j * y), [0.5, 1.5], colors=[UNSTABLE])
     ax.fill([], [], color=UNSTABLE, label=f"unstable, {operator}")
     styles = itertools.cycle(zip("o+x^", (BY_LETTER[k] for k in "SHRQ"), strict=True))

@@ -26,6 +26,7 @@ def fit_plot(
     """
     ax, banded = panel(ax), curves.columns.nlevels > 1
     for name, marker in zip(observed, itertools.cycle("os^v"), strict=False):
+        # The data have no label, so they stay out of the stored numbers: they may not be ours.
         ax.plot(observed[name].dropna(), marker, color="0.25", markersize=3)
         ax.plot([], [], marker, color="0.25", markersize=3, label=f"{plain(name)}, observed")
     for name, colour in zip(curves.columns.unique(0), itertools.cycle(COLOURS), strict=False):

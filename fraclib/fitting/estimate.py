@@ -37,6 +37,7 @@ def fit(
     interval: float | None = None,
     starts: int = 4,
     seed: int = 0,
+    ftol: float = 1e-9,
     progress: bool = True,
     **options: Any,
 ) -> Fit:
@@ -48,6 +49,7 @@ def fit(
     incidence: the keys of `observed` that are a cumulative state's rise over the `interval`
         before each time, by default the least spacing of `t`. See `Model.with_counter`.
     starts: local searches, from the model's own values and the best of seeded random points.
+    ftol: the search ends when a step improves the deviance by less than this share.
     options: those of `Model.solve`.
     """
     if not isinstance(observed, Mapping) or not observed:
@@ -73,11 +75,11 @@ def fit(
     )
 
     points, failed = _starts(objective, checks.count(starts, "starts"), seed)
-    searches = tqdm(points, "fit", leave=False, disable=not progress)
-    best = max(
-        (objective.descend(u, tolerance=1e-5) for u in searches), key=attrgetter("log_likelihood")
-    )
-    best = objective.descend(best.u)
+    if len(points) > 1:  # rough searches pick the basin
+        searches = tqdm(points, "fit", leave=False, disable=not progress)
+        rough = (objective.descend(u, tolerance=1e-4) for u in searches)
+        points = [max(rough, key=attrgetter("log_likelihood")).u]
+    best = objective.descend(points[0], tolerance=checks.positive(ftol, "ftol"))
     result = Fit(objective, _onto_bounds(objective, best), failed, seed, progress)
     for doubt in result.warnings:
         warnings.warn(doubt, FitWarning, stacklevel=2)

@@ -13,8 +13,13 @@ from scipy.special import gammaln, xlog1py, xlogy
 
 from ..checks import Array
 
-TINY = 1e-10  # the least mean of a count, so that its logarithm exists
+TINY = 1e-6  # below this, the mean of a count is bent so that it stays positive
 DISPERSIONS = (1e-2, 1e6)  # at the upper end the counts are Poisson in effect
+
+
+def _positive(mean: Array) -> Array:
+    """A fractional incidence can be negative. Unlike clipping, bending leaves a slope to use."""
+    return np.where(mean < TINY, TINY**2 / (2 * TINY - np.minimum(mean, TINY)), mean)
 
 
 class Squares:
@@ -45,7 +50,7 @@ class Poisson(Squares):
     counts = True
 
     def residuals(self, y: Array, mean: Array, spread: float) -> Array:
-        mean = np.maximum(mean, TINY)
+        mean = _positive(mean)
         return np.sign(y - mean) * np.sqrt(2 * np.abs(self._half_deviance(y, mean, spread)))
 
     def _half_deviance(self, y: Array, mean: Array, spread: float) -> Array:
@@ -55,7 +60,7 @@ class Poisson(Squares):
         return 1.0
 
     def log_likelihood(self, y: Array, mean: Array, spread: float) -> float:
-        mean = np.maximum(mean, TINY)
+        mean = _positive(mean)
         return float(np.sum(xlogy(y, mean) - mean - gammaln(y + 1)))
 
     def draw(self, rng: np.random.Generator, mean: Array, spread: float, widen: float) -> Array:
@@ -78,7 +83,7 @@ class NegativeBinomial(Poisson):
         return math.exp(best.x)
 
     def log_likelihood(self, y: Array, mean: Array, spread: float) -> float:
-        mean, k = np.maximum(mean, TINY), spread
+        mean, k = _positive(mean), spread
         ways = gammaln(y + k) - gammaln(k) - gammaln(y + 1)
         return float(np.sum(ways - k * np.log1p(mean / k) + xlogy(y, mean / (mean + k))))
 

@@ -11,7 +11,7 @@ from scipy import stats
 from ..checks import Array
 from .objective import Objective, Optimum, TrialFailed
 
-ON_BOUND = 1e-4  # of a range
+ON_BOUND = 1e-3  # of a range
 DEGENERATE = 1e-4  # the least singular value of the Jacobian with columns of length 1
 PROFILE_STEPS = 25
 

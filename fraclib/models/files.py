@@ -27,10 +27,10 @@ def load_model(source: str | os.PathLike[str], variant: str | None = None) -> Mo
 
 
 def _locate(source: str | os.PathLike[str]) -> Path:
-    workbook, path = Workbook.find(), Path(source)
-    papers = workbook.models()
+    path, workbooks = Path(source), (Workbook.built_in(), Workbook.find())
+    papers = {key: workbook.model(key) for workbook in workbooks for key in workbook.models()}
     if isinstance(source, str) and source in papers:
-        return workbook.model(source)
+        return papers[source]
     if path.is_file():
         return path
     if isinstance(source, str) and not path.suffix and len(path.parts) <= 1:

@@ -244,7 +244,9 @@ class Model:
             operator = operator.with_order(values.pop("order"))
         return self.with_values(values), operator
 
-    def with_counter(self, name: str, rate: str, parameters: Mapping[str, Any] | None = None) -> Self:
+    def with_counter(
+        self, name: str, rate: str, parameters: Mapping[str, Any] | None = None
+    ) -> Self:
         """A copy with one more state, which sums `rate` from zero: cumulative cases, say.
 
         `parameters` are new ones that `rate` uses, such as the share of cases that is reported.

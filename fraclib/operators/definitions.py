@@ -124,10 +124,12 @@ class _Nonsingular(Operator):
 
     normalization: float | Callable[[float], float] = 1.0
     initial: str = "jump"
+    time_scale: float = 1.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.lookup(self.initial, ["jump", "continuous"], "an initial convention")
+        checks.positive(self.time_scale, "time_scale")
         for order in self.orders:
             self._scale(order)
 
@@ -135,19 +137,26 @@ class _Nonsingular(Operator):
         scale = self.normalization(order) if callable(self.normalization) else self.normalization
         return checks.positive(scale, f"the normalization at order {order:g}")
 
+    def _weights(self, order: float) -> tuple[float, float, float]:
+        beta, scale = self._integral_order(order), self._scale(order)
+        return (1 - order) * self.time_scale**beta / scale, order / scale, beta
+
+    @abstractmethod
+    def _integral_order(self, order: float) -> float: ...
+
     @property
     def continuous(self) -> bool:
         return self.initial == "continuous"
 
     @abstractmethod
-    def _kernel(self, order: float, span: float, shortest: float) -> Kernel: ...
+    def _kernel(self, order: float, rate: float, shortest: float) -> Kernel: ...
 
     def _derivative(self, values: Array, t: Array, order: float) -> Array:
         if order == 1:
             return self._scale(order) * samples.slope(values, t)
-        span = t[-1] - t[0]
-        total = samples.weighted_slopes(values, t, lambda lag: self._kernel(order, span, lag))
-        return self._scale(order) / (1 - order) * total
+        a, b, beta = self._weights(order)
+        rate = b / a * (t[-1] - t[0]) ** beta
+        return samples.weighted_slopes(values, t, lambda lag: self._kernel(order, rate, lag)) / a
 
 
 @dataclass(frozen=True)
@@ -156,15 +165,16 @@ class CaputoFabrizio(_Nonsingular):
 
     `normalization` is M, a number or a function of the order. With `initial="jump"` a solution
     jumps at the start to the root of y = y0 + a f(y); `initial="continuous"` removes the jump.
+    The definition hides a unit of time in 1 - α; `time_scale` is its length in the units of t.
     """
 
     name = "Caputo-Fabrizio"
 
-    def _weights(self, order: float) -> tuple[float, float, float]:
-        return (1 - order) / self._scale(order), order / self._scale(order), 1.0
+    def _integral_order(self, order: float) -> float:
+        return 1.0
 
-    def _kernel(self, order: float, span: float, shortest: float) -> Kernel:
-        return Kernel(np.array([order / (1 - order) * span]), np.ones(1))
+    def _kernel(self, order: float, rate: float, shortest: float) -> Kernel:
+        return Kernel(np.array([rate]), np.ones(1))
 
 
 @dataclass(frozen=True)
@@ -173,8 +183,8 @@ class AtanganaBaleanu(_Nonsingular):
 
     name = "Atangana-Baleanu"
 
-    def _weights(self, order: float) -> tuple[float, float, float]:
-        return (1 - order) / self._scale(order), order / self._scale(order), order
+    def _integral_order(self, order: float) -> float:
+        return order
 
-    def _kernel(self, order: float, span: float, shortest: float) -> Kernel:
-        return relaxation(order, order / (1 - order) * span**order, shortest)
+    def _kernel(self, order: float, rate: float, shortest: float) -> Kernel:
+        return relaxation(order, rate, shortest)

@@ -1,5 +1,6 @@
 """A run's numbers and verdicts against the expected ones."""
 
+import json
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -7,22 +8,26 @@ import numpy as np
 import pandas as pd
 
 from .. import claims
+from ..results import TOLERANCES
 
 RTOL = 1e-5  # of each number; the notebooks solve at least 100 times more accurately
-FLOOR = 1e-8  # of the largest number in its series or column, for those near zero
+FLOOR = 1e-3  # a number near zero is judged as this share of the largest in its series or column
 
 
 def differences(folder: Path, expected: Path) -> list[str]:
     """A line for each figure, table or verdict in `folder` that is not as in `expected`."""
-    found = []
+    found, listed = [], expected / TOLERANCES
+    tolerances = json.loads(listed.read_text()) if listed.exists() else {}
     for name in sorted({path.name for place in (folder, expected) for path in place.glob("*.csv")}):
         title = name.removesuffix(".csv").replace("_", " ")
         if not (folder / name).exists():
             found.append(f"{title} was not produced")
         elif not (expected / name).exists():
             found.append(f"{title} has no expected result")
-        elif drift := _drift(_read(folder / name), _read(expected / name)):
-            found.append(f"{title}: {drift}")
+        else:
+            rtol = tolerances.get(name.removesuffix(".csv"), RTOL)
+            if drift := _drift(_read(folder / name), _read(expected / name), rtol):
+                found.append(f"{title}: {drift}")
     return [*found, *_changed_verdicts(folder / "claims.json", expected / "claims.json")]
 
 
@@ -35,7 +40,7 @@ def _read(path: Path) -> pd.DataFrame:
         return pd.DataFrame(columns=[f"unreadable: {error}"])
 
 
-def _drift(new: pd.DataFrame, old: pd.DataFrame) -> str:
+def _drift(new: pd.DataFrame, old: pd.DataFrame, rtol: float) -> str:
     """The worst difference between two tables, or nothing if they agree."""
     if list(new.columns) != list(old.columns):
         return f"has the columns {list(new.columns)}, expected {list(old.columns)}"
@@ -56,7 +61,7 @@ def _drift(new: pd.DataFrame, old: pd.DataFrame) -> str:
             "max"
         )
         with np.errstate(all="ignore"):
-            excess = np.abs(now - then) / (RTOL * np.abs(then) + FLOOR * largest.to_numpy(float))
+            excess = np.abs(now - then) / (rtol * (np.abs(then) + FLOOR * largest.to_numpy(float)))
             excess[np.isnan(excess)] = np.inf
             excess[(now == then) | (np.isnan(now) & np.isnan(then))] = 0
             if (excess > 1).any():
@@ -65,7 +70,7 @@ def _drift(new: pd.DataFrame, old: pd.DataFrame) -> str:
                 return (
                     f"{place(int(row), numeric[column])} is {is_now:.8g}, expected {was:.8g}: a "
                     f"difference of {abs(is_now - was):.3g} ({abs(is_now / was - 1):.2g} relative, "
-                    f"tolerance {RTOL:g}); {(excess > 1).sum()} of {excess.size} numbers differ"
+                    f"tolerance {rtol:g}); {(excess > 1).sum()} of {excess.size} numbers differ"
                 )
     for column in old.columns.difference(numeric):
         for row in np.flatnonzero(

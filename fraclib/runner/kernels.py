@@ -42,9 +42,7 @@ class _Reporting(NBClientEngine):
 
 
 papermill_engines.register("fraclib", _Reporting)
-logging.getLogger("papermill").addHandler(
-    logging.NullHandler()
-)  # failures are reported once, by us
+logging.getLogger("papermill").addHandler(logging.NullHandler())  # we report failures, once
 
 
 class Kernels:

@@ -32,6 +32,11 @@ def defaults(notebook: Path) -> dict[str, Any]:
     return found
 
 
+def needs_data(notebook: Path) -> bool:
+    """Whether a cell has the tag needs-data. Inside a cell's text, JSON escapes such quotes."""
+    return b'"needs-data"' in notebook.read_bytes()
+
+
 def distribute(
     workbook: Workbook, keys: Sequence[str], overrides: Mapping[str, Any]
 ) -> dict[str, dict[str, Any]]:

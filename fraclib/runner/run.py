@@ -1,22 +1,28 @@
 """One run of the workbook: the notebooks two at a time, each into a folder of its own."""
 
+import hashlib
 import json
+import platform
 import shutil
 import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from .. import checks, claims, results
+from ..cases import public
 from ..workbook import Workbook
 from .compare import differences
 from .kernels import Kernels, NotebookFailed
-from .parameters import distribute
+from .parameters import distribute, needs_data
 from .refresh import refresh as refresh_workbook
+from .refresh import refresh_lessons
 
+PACKAGES = ("fraclib", "numpy", "scipy", "sympy", "pandas", "matplotlib", "salib", "papermill")
 Progress = Callable[[str, int, int], None]
 
 
@@ -24,8 +30,9 @@ Progress = Callable[[str, int, int], None]
 class Outcome:
     """How one paper's run ended.
 
-    `status` is "matches", "overridden", "refreshed" or "new" (nothing is expected yet), or one
-    of the failures "drifted" and "failed", which `problems` explains.
+    `status` is "matches", "overridden", "refreshed", "new" (nothing is expected yet), "skipped"
+    (the public data is missing), or one of the failures "drifted" and "failed", which
+    `problems` explains.
     """
 
     key: str
@@ -57,6 +64,9 @@ def reproduce(
     parameters = distribute(workbook, chosen or workbook.papers(), overrides or {})
     if refresh and (overrides or workbook.read_only):
         raise ValueError("refresh takes no overrides, and needs an editable workbook")
+    skipped = [key for key in parameters if _lacks_data(workbook, key, parameters[key])]
+    if skipped and chosen:
+        raise FileNotFoundError(f"{skipped[0]} needs the public case data. {public.HOW}")
     output, kernels = Path(output), Kernels(checks.positive(timeout, "the timeout"))
     for key in parameters:
         results.check_replaceable(output / key)
@@ -67,10 +77,14 @@ def reproduce(
     def run(key: str) -> Outcome | None:
         if kernels.stopped:
             return None
+        if key in skipped:
+            return Outcome(key, "skipped", output / key, 0.0, {})
         return _run_paper(workbook, key, parameters[key], output, kernels, refresh, progress)
 
     pool = ThreadPoolExecutor(checks.count(jobs, "jobs"))
-    futures = [pool.submit(run, key) for key in parameters]
+    slowest_first = sorted(parameters, key=lambda key: not needs_data(workbook.notebook(key)))
+    started = {key: pool.submit(run, key) for key in slowest_first}
+    futures = [started[key] for key in parameters]
     try:
         while wait(futures, timeout=0.2).not_done:  # a timeout lets signals through everywhere
             pass
@@ -78,7 +92,32 @@ def reproduce(
         kernels.stop()
         pool.shutdown()
         _gather_claims(workbook, output)
+    if refresh and not chosen:
+        refresh_lessons(workbook, Kernels(timeout))
     return [outcome for future in futures if (outcome := future.result())]
+
+
+def _lacks_data(workbook: Workbook, key: str, parameters: Mapping[str, Any]) -> bool:
+    """Whether a notebook asks for the public data, which is absent, and has no file instead."""
+    return (
+        needs_data(workbook.notebook(key)) and not parameters.get("file") and bool(public.missing())
+    )
+
+
+def _record(workbook: Workbook, key: str, parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """The versions and the inputs' hashes behind a run."""
+    paths = [workbook.notebook(key), workbook.model(key)]
+    if needs_data(paths[0]):
+        own = [Path(parameters["file"])] if parameters.get("file") else []
+        paths += map(workbook.model, workbook.models())
+        paths += own or [public.folder() / name for name in public.FILES]
+    return {
+        "versions": {"python": platform.python_version()}
+        | {name: version(name) for name in PACKAGES},
+        "inputs": {
+            p.name: hashlib.sha256(p.read_bytes()).hexdigest() for p in paths if p.is_file()
+        },
+    }
 
 
 def _run_paper(
@@ -116,7 +155,14 @@ def _run_paper(
     except (NotebookFailed, ValueError) as error:
         status, problems = "failed", [str(error)]
 
-    results.write_manifest(draft, paper=key, status=status, overrides=parameters, problems=problems)
+    results.write_manifest(
+        draft,
+        paper=key,
+        status=status,
+        overrides=parameters,
+        problems=problems,
+        **_record(workbook, key, parameters),
+    )
     folder = output / (f"{key}.failed" if problems else key)
     results.publish(draft, folder)
     shutil.rmtree(staging)

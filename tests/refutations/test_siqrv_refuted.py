@@ -125,3 +125,13 @@ def test_all_grow():
     # S does rise at first, but S, I, Q and R, which Figures 2 and 3 show, never rise together.
     assert y[0].max() > 2 * START[0]
     assert not (np.diff(y[:4]) > 0).all(axis=0).any()
+
+
+def test_increments():
+    t, s = sp.symbols("t s", positive=True)
+    S, Q, R, V = 30095, 322, 51, 42846
+    slope = 0.92 * R - 0.0109 * S * V - 0.065 * V + 0.0098 * Q * V
+    increment = abs(slope) * sp.integrate(s**-sp.S.Half, (s, 0, t)) / sp.sqrt(sp.pi)
+    largest_state = S + 35 + Q + R + V  # no state can exceed the initial total
+    bound = V * largest_state * t / sp.sqrt(sp.pi)
+    assert (increment / bound).subs(t, 1e-6) > 1

@@ -1,0 +1,177 @@
+"""`make benchmark`: every speed figure in docs/performance.md, as ratios within one run."""
+
+import cProfile
+import platform
+import pstats
+import subprocess
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from peers import PROBLEMS, Problem
+
+import fraclib as fl
+from fraclib.figures.style import finish, panels, share_legend
+from fraclib.operators import OPERATORS
+from fraclib.workbook import Workbook
+
+RTOLS = 10.0 ** -np.arange(2, 9)
+Row = tuple[str, str, str]  # measure, result, target
+
+
+def best_times(*tasks: Callable[[], Any], rounds: int = 40) -> list[float]:
+    """Each task's least time in seconds. They take turns, so that a busy spell hits all alike."""
+    times = np.zeros((rounds, len(tasks)))
+    for i, j in np.ndindex(times.shape):
+        started = time.perf_counter()
+        tasks[j]()
+        times[i, j] = time.perf_counter() - started
+    return times.min(axis=0).tolist()
+
+
+def loosest(errors: list[float], target: float) -> float:
+    """The loosest rtol that meets the target as all tighter ones do, so luck does not count."""
+    return float(RTOLS[np.maximum.accumulate(errors[::-1])[::-1] <= target][0])
+
+
+def against_peers(key: str, problem: Problem, ax: Any) -> Iterator[Row]:
+    errors = [problem.error(problem.fraclib(rtol)) for rtol in RTOLS]
+    *ours, lsoda = best_times(*(partial(problem.fraclib, r) for r in RTOLS), problem.lsoda)
+    steps = [problem.steps // k for k in (8, 4, 2, 1)]
+    peer_errors = [problem.error(problem.pycaputo(n)) for n in steps]
+    theirs = best_times(*(partial(problem.pycaputo, n) for n in steps), rounds=3)
+    ax.plot(errors, 1e3 * np.array(ours), "o-", color="#0072B2", label="fraclib")
+    ax.plot(peer_errors, 1e3 * np.array(theirs), "s-", color="#D55E00", label="pycaputo")
+    ax.axhline(1e3 * lsoda, color="0.4", linestyle="--", label="LSODA at order 1")
+    finish(ax, "relative error", "time (ms)", log_x=True, log_y=True)
+
+    i = RTOLS.tolist().index(loosest(errors, problem.target))
+    yield (
+        f"{key}: faster than pycaputo",
+        f"{theirs[-1] / ours[i]:.0f}× ({1e3 * ours[i]:.1f} ms at rtol {RTOLS[i]:.0e}, error "
+        f"{errors[i]:.0e}; {1e3 * theirs[-1]:.0f} ms, error {peer_errors[-1]:.0e})",
+        {"A": "≥ 300×", "B": "≥ 150×", "C": "≥ 80×"}[key],
+    )
+    if key != "A":
+        yield f"{key}: time over LSODA at order 1", f"{ours[i] / lsoda:.2f}×", "≤ 1.5×"
+
+
+def operators() -> Iterator[Row]:
+    problem, tasks = PROBLEMS["B"], []
+    for operator in (kind(problem.order) for kind in OPERATORS):
+        reference = problem.fraclib(1e-12, operator)
+        errors = [problem.error(problem.fraclib(rtol, operator), reference) for rtol in RTOLS]
+        tasks.append(partial(problem.fraclib, loosest(errors, problem.target), operator))
+    caputo, *others = best_times(*tasks)
+    for kind, seconds in zip(OPERATORS[1:], others, strict=True):
+        yield f"B: {kind.name} over Caputo", f"{seconds / caputo:.2f}×", "≤ 1.5×"
+
+
+def peak_memory(task: Callable[[], Any]) -> int:
+    tracemalloc.start()
+    task()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def scaling() -> Iterator[Row]:
+    def forced(n: int) -> Any:
+        return fl.solve(lambda t, y: np.sin(t) - y, (0, n / 10), 0, fl.Caputo(0.8))
+
+    def fixed(method: str, n: int) -> Any:
+        return PROBLEMS["B"].model.solve((0, 200), fl.Caputo(0.9), method=method, step=200 / n)
+
+    def samples(n: int) -> Any:
+        t = np.linspace(0, 1, 10 * n) ** 1.5
+        return fl.Caputo(0.5).derivative(np.sin(t), t)
+
+    for name, task in [
+        ("the span of a forced oscillation", forced),
+        ("the steps of L1", partial(fixed, "l1")),
+        ("the steps of the predictor-corrector", partial(fixed, "predictor-corrector")),
+        ("the samples of a derivative, to a million", samples),
+    ]:
+        pair = partial(task, 10_000), partial(task, 100_000)
+        (short, long), (less, more) = best_times(*pair, rounds=3), map(peak_memory, pair)
+        result = f"{long / short:.1f}× time ({long:.1f} s), {more / less:.1f}× memory"
+        yield f"Ten times {name}", result, "≤ 13×"
+
+
+def imports() -> Iterator[Row]:
+    commands = ([sys.executable, "-c", f"import {name}"] for name in ("fraclib", "scipy.integrate"))
+    ours, scipy = best_times(*(partial(subprocess.run, c, check=True) for c in commands), rounds=7)
+    yield "`import fraclib` over `import scipy.integrate`", f"{ours / scipy:.2f}×", "≤ 1.5×"
+
+
+def fitting() -> Iterator[Row]:
+    model = fl.Model(
+        flows={"S -> I": "beta*S*I/1e5", "I -> R": "gamma*I"},
+        parameters={"beta": 0.5, "gamma": 0.2},
+        initial={"S": 1e5, "I": 30, "R": 0},
+    )
+    t = np.arange(1, 78)
+    counts = np.random.default_rng(0).poisson(model.solve((0, 77), fl.Caputo(0.85))(t)[1])
+    free = {"beta": (0.05, 3), "gamma": (0.02, 1), "I": (1, 1000), "order": (0.5, 1)}
+    start = model.replace({"beta": 1, "gamma": 0.5})
+    task = partial(fl.fit, start, t, {"I": counts}, free, loss="poisson", progress=False)
+    yield (
+        "Fit of 4 values to 77 days, 4 starts",
+        f"{best_times(task, rounds=2)[0]:.1f} s",
+        "seconds",
+    )
+
+
+def sliders() -> Iterator[Row]:
+    medians = []
+    for key in Workbook.built_in().models():
+        slider, times = fl.explore(fl.load_model(key)).controls["order"], []
+        for order in np.linspace(0.7, 0.99, 15):
+            times += best_times(partial(setattr, slider, "value", order), rounds=1)
+        medians.append(1e3 * np.median(times))
+    result = f"{min(medians):.0f} to {max(medians):.0f} ms"
+    yield "Slider move, median for each paper's model", result, "< 200 ms"
+
+
+def profile() -> Iterator[Row]:
+    with cProfile.Profile() as profiler:
+        for _ in range(100):
+            PROBLEMS["B"].fraclib(1e-5)
+    spent: dict[str, float] = {}
+    for (_, _, name), (*_, cumulative, _) in pstats.Stats(profiler).stats.items():  # type: ignore[attr-defined]
+        spent[name] = max(spent.get(name, 0), cumulative)
+    parts = {
+        "f and its Jacobian": spent["__call__"],
+        "Newton's linear algebra": spent["_newton"] - spent["__call__"],
+        "history, error estimate and step choice": spent["_stretch"] - spent["_newton"],
+        "set-up and result": spent["fraclib"] - spent["_stretch"],
+    }
+    shares = ", ".join(f"{name} {part / spent['fraclib']:.0%}" for name, part in parts.items())
+    yield "B: where the time goes, under cProfile", shares, ""
+
+
+def main(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    axes = panels([f"{key}: {problem.title}" for key, problem in PROBLEMS.items()])
+    parts = [against_peers(*item, ax) for item, ax in zip(PROBLEMS.items(), axes, strict=True)]
+    lines = ["| Measure | Result | Target |", "|---|---|---|"]
+    print(*lines, sep="\n")
+    for part in [*parts, operators(), scaling(), imports(), fitting(), sliders(), profile()]:
+        for row in part:
+            lines.append(f"| {' | '.join(row)} |")
+            print(lines[-1], flush=True)
+    figure: Any = axes[0].figure
+    share_legend(figure)
+    figure.savefig(folder / "work_precision.png", dpi=100, metadata={"Software": None})
+    lines += ["", f"Python {platform.python_version()} on {platform.machine()}, one thread."]
+    (folder / "results.md").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    print(f"\nThe table and the work-precision diagram are in {folder}")
+
+
+if __name__ == "__main__":
+    main(Path("build/benchmark"))

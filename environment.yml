@@ -1,0 +1,27 @@
+# For conda users. A test keeps it in step with pyproject.toml; see docs/development.md.
+name: fraclib
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - ipykernel>=6.29
+  - ipywidgets>=8.1
+  - joblib>=1.4
+  - jupyterlab>=4.2
+  - matplotlib>=3.10
+  - mpmath>=1.3
+  - nbval>=0.11
+  - numpy>=2.0
+  - openpyxl>=3.1
+  - pandas>=2.2
+  - papermill>=2.6
+  - pooch>=1.8
+  - pytest>=8.2
+  - salib>=1.5
+  - scipy>=1.13
+  - sympy>=1.13
+  - tqdm>=4.66
+  - pip
+  - pip:
+      - pymittagleffler>=0.2
+      - -e .[site]
