@@ -38,7 +38,12 @@ class _Reporting(NBClientEngine):
             after_cell(cell_index + 1, len(nb_man.nb.cells))
 
         nb_man.cell_complete = cell_complete
-        return super().execute_managed_notebook(nb_man, kernel_name, **options)
+        target = options.pop("save_to")
+        try:
+            return super().execute_managed_notebook(nb_man, kernel_name, **options)
+        except BaseException:
+            nb_man.output_path = target  # papermill then saves what ran before the kernel stopped
+            raise
 
 
 papermill_engines.register("fraclib", _Reporting)
@@ -81,6 +86,7 @@ class Kernels:
                     execution_timeout=self._timeout,
                     km=manager,
                     after_cell=after_cell,
+                    save_to=str(target),
                     record_timing=False,
                 )
         except papermill.PapermillExecutionError as error:

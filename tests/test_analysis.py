@@ -1,0 +1,194 @@
+"""R0, equilibria, the audit and sensitivity, against closed forms from textbooks."""
+
+import math
+import time
+
+import numpy as np
+import pytest
+import sympy as sp
+import zoo
+
+import fraclib as fl
+from fraclib.analysis.symbolic import time_limit
+
+
+@pytest.mark.parametrize(
+    ("model", "r0"),
+    [
+        (zoo.sir(), 1.66 / 0.44),
+        (zoo.sirs(), 0.001 * 1000 / 0.25),
+        (zoo.sir_with_births(), 0.6 / 0.25),
+        (zoo.vector_host(), math.sqrt(0.3**2 * 0.5 * 0.4 * 4 / (0.1 * 0.125))),
+        (zoo.ross(), math.sqrt(4 * 0.3**2 * 0.5 * 0.4 / (0.1 * 0.125))),
+        (zoo.saturated(), 0.01 * 100 / 0.4),
+        (zoo.saturated("b*S*I/(1 + k*S)"), 0.01 * 100 / 51 / 0.4),
+        (zoo.backward(), 6 * (0.005 + 0.05 * 0.05) / 0.055),
+        (zoo.cholera(new_infections={"I": "b*S*W"}), 0.001 * 100 * 5 / (0.4 * 0.5)),
+        (zoo.split_infection(), 0.5 * (0.3 / 0.2 + 0.7 / 0.1)),
+        (zoo.logistic_host(), 0.01 * 200 / 0.4),
+        (zoo.two_groups(), np.linalg.eigvals([[0.36, 0.08], [0.18, 0.3]]).max() / 0.25),
+        (fl.load_model("seiqrv"), 3.34295),
+        (fl.load_model("siqrv"), 0.420920),
+        (fl.load_model("svir"), 4.91497),
+        (fl.load_model("sewqrv", "corrected"), 0.196382),
+    ],
+)
+def test_r0_and_its_formula(model, r0):
+    assert fl.r0(model) == pytest.approx(r0, rel=3e-6)
+    assert model.evaluate(fl.r0_formula(model)) == pytest.approx(r0, rel=3e-6)
+
+
+def test_the_matrices_and_each_strain():
+    generation = fl.next_generation(fl.load_model("svir"))
+    assert generation.strains == pytest.approx({"I_0": 4.74890, "I_delta": 4.91497}, rel=2e-6)
+    assert pytest.approx(np.diag([0.145019135, 0.140119135])) == generation.V
+    assert str(fl.r0_formula(zoo.sir())) == "beta/gamma"
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (zoo.cholera(), "ambiguous"),
+        (fl.load_model("sewqrv"), "no disease-free state.*V never stops"),
+        (zoo.sir(infected=[]), "declare infected"),
+        (zoo.saturated("b*S*I + 1"), "no disease-free state"),
+        (zoo.saturated("b*S*I*(1 + sin(t))"), "constant coefficients"),
+    ],
+)
+def test_r0_says_when_it_does_not_apply(model, message):
+    with pytest.raises(ValueError, match=message):
+        fl.r0(model)
+
+
+@pytest.mark.parametrize("quick", [False, True])
+def test_a_backward_bifurcation_has_two_endemic_states(quick):
+    b, s, c, p, w = 6, 0.05, 1, 0.05, 0.005
+    I = sp.Symbol("I")
+    V = p * (1 - I) / (s * b * I + p + w)
+    roots = sorted(map(float, sp.solve(b * (1 - I - V + s * V) - c, I)))
+    found = fl.equilibria(zoo.backward(), quick=quick)
+    found_in_order = sorted(found, key=lambda e: e.state["I"])
+    assert [e.state["I"] for e in found_in_order] == pytest.approx([0, *roots])
+    assert [e.is_stable() for e in found_in_order] == [True, False, True]
+    assert found.complete != quick
+
+
+def test_equilibria_on_the_boundary():
+    found = fl.equilibria(fl.load_model("svir"))
+    assert [(e.state["I_0"] > 0, e.state["I_delta"] > 0) for e in found] == [
+        (False, False), (False, True), (True, False),
+    ]  # fmt: skip
+    stable = [e.state["I_delta"] for e in found if e.is_stable(fl.Caputo(0.9))]
+    assert stable == pytest.approx([0.346317], rel=2e-6)
+    assert [[*e.state.values()] for e in fl.equilibria(zoo.logistic_host())] == [
+        [0, 0],
+        [200, 0],
+        [40, 40],
+    ]
+
+
+def test_the_nine_state_model_is_searched_completely():
+    found = fl.equilibria(fl.load_model("seiqhrm", "corrected"))
+    assert found.complete and len(found) == 2
+    assert found[1].state["S"] == pytest.approx(1e6 / 3.21746, rel=1e-5)
+
+
+def test_a_continuum_is_one_equilibrium():
+    (line,) = fl.equilibria(zoo.sir())
+    assert line.free == ("S", "R") and line.state["I"] == 0 and not line.is_stable()
+
+
+def test_a_search_that_may_be_incomplete_says_so():
+    found = fl.equilibria(fl.Model({"x": "2*tanh(x) - x"}, initial={"x": 1}))
+    assert [e.state["x"] for e in found] == pytest.approx([0, 1.9150080481545])
+    assert not found.complete and "not rational" in found.note
+
+
+def test_the_critical_order_of_the_brusselator():
+    model = fl.Model({"x": "1 - 4*x + x^2*y", "y": "3*x - x^2*y"}, initial={"x": 1, "y": 1})
+    (point,) = fl.equilibria(model)  # its eigenvalues are exp(±iπ/3)
+    assert point.critical_order() == pytest.approx(2 / 3)
+    assert point.is_stable(fl.Caputo(0.6)) and not point.is_stable(fl.Caputo(0.7))
+    assert point.critical_order(fl.CaputoFabrizio(1)) == pytest.approx(0.5)
+
+
+def test_a_bifurcation_follows_the_threshold():
+    branches = fl.bifurcation(zoo.sir_with_births(), "b", [0.2, 0.5])
+    stable = branches[branches["stable"]]
+    assert stable["I"].tolist() == pytest.approx([0, 1000 * 0.05 * (1 / 0.25 - 1 / 0.5)])
+
+
+def test_symbolic_work_is_cut_off():
+    def endless():
+        with time_limit(0.05):
+            while True:
+                time.process_time()
+
+    with pytest.raises(TimeoutError, match="SymPy"):
+        endless()
+
+
+def test_the_audit_finds_the_four_faults_of_seiqhrm():
+    found = {(f.kind, f.state, str(f.term)) for f in fl.audit(fl.load_model("seiqhrm"))}
+    assert found == {
+        ("self-amplifying", "H", "H*eta2 + H*mu"),
+        ("unbalanced", "Q", "E*epsilon1"),
+        ("unbalanced", "H", "I_S*epsilon3"),
+        ("unbalanced", "H", "I_O*epsilon4"),
+    }
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        *(zoo.sir(), zoo.sir_with_births(), zoo.vector_host(), zoo.cholera(), zoo.logistic_host()),
+        *(zoo.split_infection(), fl.load_model("seiqrv"), fl.load_model("seiqhrm", "corrected")),
+    ],
+)
+def test_the_audit_raises_no_false_alarm(model):
+    assert fl.audit(model) == []
+
+
+def test_the_audit_finds_negative_states_and_idle_parameters():
+    model = zoo.flows(
+        {"S -> I": "b*S*I", "S -> V": "doses"},
+        {"b": 1, "doses": 2, "idle": 3},
+        dict.fromkeys("SIV", 1),
+    )
+    audit = fl.audit(model)
+    assert [(f.kind, f.state) for f in audit] == [("positivity", "S"), ("unused", None)]
+    assert audit.balance == 0
+
+
+def test_a_wrong_formula_gets_a_counterexample():
+    model = zoo.sir()
+    assert fl.check_formula(model, "(beta + gamma)/gamma - 1", fl.r0_formula(model)).proved
+    assert fl.check_formula(model, "sin(beta)^2 + cos(beta)^2", 1)
+    check = fl.check_formula(model, "beta/0.44", fl.r0_formula(model))  # right only by accident
+    assert not check
+    point = check.counterexample
+    assert (check.printed, check.derived) == pytest.approx(
+        (point["beta"] / 0.44, point["beta"] / point["gamma"])
+    )
+    assert fl.check_formula(model, [[1, "N"], ["S", 2]], [[1, "N"], ["I", 2]]).entries == ((2, 1),)
+
+
+def test_characteristic_coefficients():
+    a, b, c = sp.symbols("a b c")
+    found = fl.characteristic_coefficients(sp.Matrix([[a, b], [b, c]]))
+    assert [*map(sp.expand, found)] == [1, -a - c, a * c - b * b]
+
+
+def test_elasticities():
+    found = fl.elasticities(zoo.sir_with_births())
+    assert found.to_dict() == pytest.approx({"b": 1, "g": -0.8, "m": -0.2})
+
+
+def test_sobol_indices_of_a_sum():
+    def output(model):
+        return model.parameters["b"] + 2 * model.parameters["g"]
+
+    ranges = dict.fromkeys("bgm", (0, 1))
+    found = fl.sobol_indices(zoo.sir_with_births(), output, ranges, samples=512)
+    assert found["total"].tolist() == pytest.approx([0.2, 0.8, 0], abs=0.02)
+    assert found["first"].tolist() == pytest.approx([0.2, 0.8, 0], abs=0.02)

@@ -1,0 +1,65 @@
+"""Every example in the README and the docs runs, and their findings are the computed ones."""
+
+import re
+import shlex
+import subprocess
+
+import pytest
+
+from fraclib import claims
+from fraclib.workbook import Workbook
+from workbooks import ROOT, fraclib
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README = PAGES[0].read_text("utf-8")
+WORKBOOK = Workbook(ROOT)
+FOUND = {key: claims.read(WORKBOOK.expected(key) / "claims.json") for key in WORKBOOK.papers()}
+
+
+def shell(line, monkeypatch):
+    program, *arguments = shlex.split(line, comments=True)
+    if program == "cd":
+        monkeypatch.chdir(*arguments)
+    elif program == "make":  # a dry run: CI runs these targets themselves
+        subprocess.run(["make", "-n", *arguments], cwd=ROOT, check=True, capture_output=True)
+    else:
+        done = fraclib(".", *arguments)
+        assert (program, done.returncode) == ("fraclib", 0), done.text
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    blocks = re.findall(r"(?ms)^```(\w*)\n(.*?)^```", page.read_text("utf-8"))
+    assert blocks
+    for language, text in blocks:
+        if language == "python":
+            exec(text, names)
+        elif language == "sh":
+            for line in text.splitlines():
+                shell(line, monkeypatch)
+        else:  # a file, named in its first line
+            (tmp_path / text.split()[1]).write_text(text, "utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(page):
+    for path, heading in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if heading:
+            assert f"# {heading.replace('-', ' ')}\n" in target.read_text("utf-8").lower()
+
+
+def test_the_readme_has_the_scorecard():
+    assert claims.scorecard(claim for found in FOUND.values() for claim in found) in README
+
+
+@pytest.mark.parametrize("key", FOUND)
+def test_each_number_in_a_finding_is_in_the_evidence(key):
+    (row,) = [line for line in README.splitlines() if line.startswith(f"| [{key}]")]
+    numbers = re.findall(r"\*\*(.*?)\*\*", row)
+    evidence = " ".join(claim.evidence for claim in FOUND[key])
+    assert numbers
+    assert [number for number in numbers if number not in evidence] == []

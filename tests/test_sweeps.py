@@ -1,0 +1,59 @@
+import os
+
+import joblib
+import numpy as np
+import pytest
+
+import fraclib as fl
+
+DECAY = fl.Model({"y": "-k*y + a*y^2"}, {"k": 1, "a": 0}, {"y": 1})
+
+
+def test_a_grid_of_values_and_orders_is_labelled(capsys):
+    result = fl.sweep(DECAY, (0, 2), {"k": [1, 3], "order": [0.5, 1]}, t_eval=[1, 2], jobs=2)
+    assert "sweep" in capsys.readouterr().err
+    assert result["y"].loc[2, (3, 1)] == pytest.approx(np.exp(-6), rel=1e-5)
+    assert result.to_frame().loc[(3, 0.5, 1), "y"] == pytest.approx(fl.mittag_leffler(-3, 0.5))
+    assert result.to_frame().index.names == ["k", "order", "t"]
+
+
+def test_a_failed_member_loses_no_other():
+    members = [{"k": 2}, {"a": 5}, {"order": 7}, {"y": 3}]
+    with pytest.warns(fl.SweepWarning, match="2 of 4 members failed"):
+        result = fl.sweep(DECAY, (0, 1), members, jobs=1, progress=False)
+    assert "blows up" in result.failures[1] and "out of range" in result.failures[2]
+    last = result["y"].iloc[-1].to_numpy()
+    assert last == pytest.approx([np.exp(-2), np.nan, np.nan, 3 / np.e], nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("over", "message"),
+    [
+        ({"oder": [1]}, "Did you mean 'order'"),
+        ({"k": []}, "not 0"),
+        ({"k": range(999), "a": range(999)}, "100,000"),
+    ],
+)
+def test_bad_input(over, message):
+    with pytest.raises(ValueError, match=message):
+        fl.sweep(DECAY, (0, 1), over)
+
+
+def test_the_same_call_runs_on_a_dask_cluster():
+    distributed = pytest.importorskip("distributed")
+    here = os.getpid()
+
+    def elsewhere(t, y):
+        assert os.getpid() != here and distributed.get_worker()
+        return 1
+
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(
+            host="127.0.0.1", worker_dashboard_address="127.0.0.1:0", **options
+        ) as cluster,
+        distributed.Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        result = fl.sweep(DECAY, (0, 1), {"k": [1, 2, 3]}, events=elsewhere, progress=False)
+    assert result["y"].iloc[-1].to_numpy() == pytest.approx(np.exp([-1, -2, -3]))
