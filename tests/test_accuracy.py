@@ -2,10 +2,10 @@
 
 import math
 
-import mpmath
 import numpy as np
 import pytest
 import zoo
+from accuracy import cubic, decay, grid, linear
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
@@ -16,18 +16,6 @@ from fraclib.operators import OPERATORS
 TIGHT = {"rtol": 1e-10, "atol": 1e-16}
 C, CF, AB = OPERATORS
 operators = st.builds(lambda k, order: k(order), st.sampled_from(OPERATORS), st.floats(0.6, 1))
-
-
-def abb(kind, order):
-    """(a, b, β) from the definitions, at normalization 1."""
-    return (0, 1, order) if kind is C else (1 - order, order, 1 if kind is CF else order)
-
-
-def decay(kind, order, k, t):
-    """D y = -k y from y(0) = 1, by Laplace inversion."""
-    with mpmath.workdps(30):
-        a, b, beta = abb(kind, mpmath.mpf(order))
-        return float(mpmath.invertlaplace(lambda s: 1 / (s * (1 + k * (a + b * s**-beta))), t))
 
 
 @pytest.mark.parametrize(
@@ -90,40 +78,14 @@ def test_both_initial_conventions():
     assert (jump.jump[0], smooth.jump[0]) == pytest.approx((1 / 1.1 - 1, 0))
 
 
-def grid(count, seed):
-    rng = np.random.default_rng(seed)
-    for i in range(count):
-        order = [0.02, 0.999999, 1.0, *rng.uniform(0.02, 1, 4)][i % 7]
-        powers = rng.uniform([-2, -3, -10, -12], [8, 6, -3, -6])
-        k, span, rtol, atol = 10**powers
-        yield OPERATORS[i % 3], order, k, span, rtol, 1e-12 if i % 2 else atol
+@pytest.mark.parametrize("case", [*grid(105, 0)])
+def test_dense_output_meets_the_tolerance(case):
+    assert linear(*case) <= 10
 
 
-@pytest.mark.parametrize(("kind", "order", "k", "span", "rtol", "atol"), [*grid(105, 0)])
-def test_dense_output_meets_the_tolerance(kind, order, k, span, rtol, atol):
-    solution = fl.solve(lambda t, y: -k * y, (0, span), 1, kind(order), rtol=rtol, atol=atol)
-    t = span * np.array([1e-6, 3.1e-6, 4.7e-5, 8e-4, 0.013, 0.11, 0.57, 1])
-    exact = np.array([decay(kind, order, k, time) for time in t])
-    assert (np.abs(solution(t)[0] - exact) <= 10 * (atol + rtol * np.abs(exact))).all()
-
-
-@pytest.mark.parametrize(("kind", "order", "k", "span", "rtol", "atol"), [*grid(42, 1)])
-def test_a_manufactured_nonlinear_solution(kind, order, k, span, rtol, atol):
-    a, b, beta = abb(kind, order)
-    scale = 0.9 / (a + b * span**beta / math.gamma(2 + beta))
-
-    def exact(t):  # the solution whose right-hand side is -scale t/span
-        return 1 - scale * t / span * (a + b * t**beta / math.gamma(2 + beta))
-
-    def f(t, y):
-        return -scale * t / span - k * (y + y**3 - exact(t) - exact(t) ** 3)
-
-    solution, t = (
-        fl.solve(f, (0, span), 1, kind(order), rtol=rtol, atol=atol),
-        np.geomspace(1e-6, 1, 60),
-    )
-    wanted = exact(t * span)
-    assert (np.abs(solution(t * span)[0] - wanted) <= 10 * (atol + rtol * wanted)).all()
+@pytest.mark.parametrize("case", [*grid(42, 1)])
+def test_a_manufactured_nonlinear_solution(case):
+    assert cubic(*case) <= 10
 
 
 @pytest.mark.parametrize("order", [0.1, 0.5, 0.9])

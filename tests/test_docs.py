@@ -5,10 +5,10 @@ import shlex
 import subprocess
 
 import pytest
+from workbooks import ROOT, fraclib
 
 from fraclib import claims
 from fraclib.workbook import Workbook
-from workbooks import ROOT, fraclib
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 README = PAGES[0].read_text("utf-8")

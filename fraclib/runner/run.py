@@ -82,9 +82,7 @@ def reproduce(
         return _run_paper(workbook, key, parameters[key], output, kernels, refresh, progress)
 
     pool = ThreadPoolExecutor(checks.count(jobs, "jobs"))
-    slowest_first = sorted(parameters, key=lambda key: not needs_data(workbook.notebook(key)))
-    started = {key: pool.submit(run, key) for key in slowest_first}
-    futures = [started[key] for key in parameters]
+    futures = [pool.submit(run, key) for key in parameters]
     try:
         while wait(futures, timeout=0.2).not_done:  # a timeout lets signals through everywhere
             pass
