@@ -38,48 +38,6 @@ if TYPE_CHECKING:
     from .sweeps import Sweep, SweepWarning, sweep
     from .widgets import explore
 
-__all__ = [
-    "AtanganaBaleanu",
-    "Caputo",
-    "CaputoFabrizio",
-    "CaseWarning",
-    "ConservationWarning",
-    "Fit",
-    "FitWarning",
-    "GrunwaldLetnikov",
-    "Model",
-    "Operator",
-    "Report",
-    "RiemannLiouville",
-    "Solution",
-    "SolverError",
-    "Sweep",
-    "SweepWarning",
-    "UnstableSchemeWarning",
-    "audit",
-    "bifurcation",
-    "characteristic_coefficients",
-    "check_formula",
-    "disease_free_state",
-    "elasticities",
-    "equilibria",
-    "explore",
-    "figures",
-    "fit",
-    "jacobian_formula",
-    "load_model",
-    "mittag_leffler",
-    "next_generation",
-    "public_file",
-    "r0",
-    "r0_formula",
-    "read_cases",
-    "sample_models",
-    "sobol_indices",
-    "solve",
-    "sweep",
-]
-
 # These load SymPy, pandas or Matplotlib, so each is imported when one of its names is first used.
 _LAZY = {
     "analysis": (
@@ -104,6 +62,21 @@ _LAZY = {
     "sweeps": ("Sweep", "SweepWarning", "sweep"),
     "widgets": ("explore",),
 }
+__all__ = [
+    "AtanganaBaleanu",
+    "Caputo",
+    "CaputoFabrizio",
+    "GrunwaldLetnikov",
+    "Operator",
+    "RiemannLiouville",
+    "Solution",
+    "SolverError",
+    "UnstableSchemeWarning",
+    "figures",
+    "mittag_leffler",
+    "solve",
+]
+__all__ += [name for names in _LAZY.values() for name in names]
 
 
 def __getattr__(name: str) -> Any:

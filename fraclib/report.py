@@ -86,7 +86,7 @@ class Report:
             write_csv(numbers, self._folder / f"{name}.csv")
             if self._tolerances:
                 (self._folder / TOLERANCES).write_text(
-                    json.dumps(self._tolerances, indent=1) + "\n"
+                    json.dumps({"version": 1, **self._tolerances}, indent=1) + "\n"
                 )
 
     def claim(

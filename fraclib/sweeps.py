@@ -18,7 +18,7 @@ from .checks import Array
 from .models import Model
 from .operators import Operator
 from .solvers import Solution
-from .solvers.ivp import ORDINARY
+from .solvers.ivp import ORDINARY, checked_method
 
 MAX_MEMBERS = 100_000
 POINTS = 101  # in time, where the caller names none
@@ -80,6 +80,7 @@ def sweep(
     each. A name is a parameter, a state (for its initial value) or "order". `jobs=-1` uses every
     core, or every worker under `joblib.parallel_config(backend="dask")`.
     """
+    checked_method(options.get("method", "collocation"), options, ["raise_rates", "jobs"])
     members = _members(model, over, operator)
     span = checks.interval(t_span, "t_span")
     t = np.linspace(*span, POINTS) if t_eval is None else checks.increasing(t_eval, "t_eval")

@@ -192,3 +192,44 @@ def test_sobol_indices_of_a_sum():
     found = fl.sobol_indices(zoo.sir_with_births(), output, ranges, samples=512)
     assert found["total"].tolist() == pytest.approx([0.2, 0.8, 0], abs=0.02)
     assert found["first"].tolist() == pytest.approx([0.2, 0.8, 0], abs=0.02)
+
+
+def test_the_formula_holds_beyond_a_rate_that_is_zero():
+    svir = fl.load_model("svir")
+    formula = fl.r0_formula(svir.replace({"alpha": 0}))
+    assert svir.evaluate(formula) == pytest.approx(4.91497, rel=2e-6)
+
+
+def test_a_counter_does_not_hide_the_endemic_state():
+    flows = {
+        "-> S": "10",
+        "S -> I": "0.0003*S*I",
+        "I -> D": "0.12*I",
+        "S ->": "S/100",
+        "I ->": "I/100",
+    }
+    initial = {"S": 990, "I": 10, "D": 0}
+    assert 'auxiliary=["D"]' in fl.equilibria(zoo.flows(flows, {}, initial)).note
+    free, endemic = fl.equilibria(zoo.flows(flows, {}, initial, auxiliary=["D"]))
+    assert endemic.state["S"] == pytest.approx(0.13 / 0.0003) and math.isnan(endemic.state["D"])
+    assert endemic.is_stable() and not free.is_stable() and len(endemic.eigenvalues) == 2
+
+
+@pytest.mark.parametrize(
+    ("equations", "found"),
+    [
+        ({"E": "b*S*I - s*E", "I": "p*s*E - g*I", "A": "s*E - g*A"}, [("unbalanced", "I")]),
+        ({"E": "b*S*I - s*E", "I": "p*s*E - g*I", "A": "(1 - p)*s*E - g*A"}, []),
+        ({"E": "-s*E", "I": "p*s*E - g*I", "A": "g*I - g*A"}, [("vanishing", "S")]),
+    ],
+)
+def test_the_audit_finds_forgotten_terms(equations, found):
+    values, initial = dict.fromkeys("bspg", 0.5), dict.fromkeys("SEIA", 1)
+    model = fl.Model({"S": "-b*S*I", **equations}, values, initial, infected=["E", "I"])
+    assert [(finding.kind, finding.state) for finding in fl.audit(model)] == found
+
+
+def test_an_output_that_cannot_vary_has_no_sensitivity():
+    model = zoo.sir().replace({"beta": 0})
+    assert fl.elasticities(model).isna().all()
+    assert fl.sobol_indices(model, lambda _: 1, samples=4).isna().all(axis=None)

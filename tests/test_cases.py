@@ -103,6 +103,15 @@ def test_a_workbook(tmp_path):
     assert fl.read_cases(tmp_path / "a.xlsx", sheet="Data").iloc[0] == 7
 
 
+def test_a_formula_with_no_saved_value_is_reported(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [["Date", "Cases"], [DAYS[0], 7], [DAYS[1], "=B2+1"]]:
+        book.active.append(row)
+    book.save(tmp_path / "a.xlsx")
+    with pytest.warns(fl.CaseWarning, match="no saved value"):
+        assert fl.read_cases(tmp_path / "a.xlsx").isna().tolist() == [False, True]
+
+
 def test_an_ambiguous_date_needs_settling(read):
     text = "date,cases\n01/02/2022,1\n02/02/2022,2\n"
     with pytest.raises(ValueError, match=r"could be 01 February or 02 January.*dayfirst"):
@@ -137,6 +146,7 @@ def test_missing_days_stay_missing_and_corrections_are_reported(read):
     ("extra", "message"),
     [
         ("Total,Pará,58030\n", "no date"),
+        ("2022-01-14,,1\n", "merged cells"),
         ("2022-01-11,Pará,7\n", "repeats line 2"),
         ("2022-01-14,Pará*,1\n", r"Pará\*"),
     ],
@@ -164,6 +174,7 @@ def test_rows_that_are_left_out_are_reported(read, extra, message):
         ("district,rate\nNorth,1.5\n", {}, "no time series"),
         (CLEAN.replace("Pará", "Тула").encode("cp1251"), {"where": {"State": "Тула"}}, "encoding="),
         (b"PK\x03\x04 not really", {}, "not a readable xlsx"),
+        ("date,n\n2022-11-01,1\n2022-12-01,2\n13/01/2022,3\n", {}, "swapped day and month"),
         ("", {}, "empty"),
     ],
 )

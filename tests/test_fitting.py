@@ -71,7 +71,14 @@ def test_the_order_and_rates_are_recovered_from_incidence(kind):
     kept = np.arange(20) != 9
     free = RATES | {"I": (0.1, 50), "order": (0.6, 1)}
     fit = fl.fit(
-        model, np.arange(1, 21)[kept], {"C": counts[kept]}, free, kind(0.95), incidence="C", **QUICK
+        model,
+        np.arange(1, 21)[kept],
+        {"C": counts[kept]},
+        free,
+        kind(0.95),
+        incidence="C",
+        interval=1,
+        **QUICK,
     )
     assert fit.parameters == pytest.approx(truth, rel=0.01)
     assert fit.operator == kind(fit.parameters["order"])
@@ -129,6 +136,8 @@ def test_plots_show_the_data_and_the_band():
         ({"observed": {"I": [1, 2]}}, "14 times"),
         ({"observed": {"I": [np.nan] * 14}}, "more than 0 observations"),
         ({"observed": {"I": -DAYS}, "loss": "poisson"}, "negative"),
+        ({"observed": {"I": pd.Series(SCHOOL["I"])[::-1]}}, "one sorted index"),
+        ({"observed": {"I": DAYS / 100}, "loss": "poisson"}, "shares, not counts"),
         ({"loss": "poison"}, "Did you mean 'poisson'"),
         ({"t": DAYS - 1, "incidence": "I"}, "t starts at 0"),
         ({"t": pd.date_range("2022-01-01", periods=14)}, "days since"),
@@ -137,3 +146,12 @@ def test_plots_show_the_data_and_the_band():
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         fl.fit(**{"model": zoo.sir(), "t": DAYS, "observed": SCHOOL, "free": RATES, **options})
+
+
+def test_counts_at_uneven_times_need_their_interval():
+    question = LINE, [3, 7, 10, 14], {"y": [6, 8, 6, 8]}, {"slope": (0, 9)}
+    fit = fl.fit(*question, incidence="y", interval="previous", **QUICK)
+    assert fit.parameters["slope"] == pytest.approx(2)
+    assert fit.predict([16, 21])["y"].tolist() == pytest.approx([4, 10])
+    with pytest.warns(fl.FitWarning, match="t is uneven"):
+        fl.fit(*question, incidence="y", **QUICK)

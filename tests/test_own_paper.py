@@ -58,6 +58,16 @@ def test_a_new_paper_runs_at_once_and_with_another_model(book):
     assert "No faults found" in (book / "build" / "dengue" / "dengue.ipynb").read_text("utf-8")
 
 
+def test_a_model_with_no_r0_runs_too(tmp_path):
+    fraclib(tmp_path, "init", ".")
+    fraclib(tmp_path, "new", "lockdown")
+    (tmp_path / "data" / "models" / "lockdown.toml").write_text(
+        DENGUE.replace("g*Ih", "g*Ih*step(t - 9)")
+    )
+    assert fraclib(tmp_path, "reproduce", "lockdown", "--no-site").returncode == 0
+    assert claims.read(tmp_path / "build" / "claims.json")[0].verdict == "untestable"
+
+
 def test_init_copies_the_workbook(book):
     for name in (
         "notebooks/svir.ipynb",

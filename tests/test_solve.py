@@ -182,3 +182,15 @@ def test_importing_loads_no_heavy_library():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert "fraclib.solvers" in loaded.split()
     assert not {"pandas", "matplotlib", "sympy", "IPython"} & {*loaded.split()}
+
+
+def test_a_short_pulse_in_a_model_is_not_missed():
+    model = fl.Model({"S": "-0.2*S*step(t - start)*step(103 - t)"}, {"start": 100}, {"S": 1000})
+    assert model.solve((0, 365)).at(365)["S"] == pytest.approx(1000 * math.exp(-0.6))
+
+
+def test_an_operator_needs_its_order():
+    with pytest.raises(TypeError, match=r"Caputo\(order\)"):
+        zoo.sir().solve((0, 1), fl.Caputo)
+    with pytest.raises(ValueError, match=r"fl.Caputo\(0.9\)"):
+        zoo.sir().solve((0, 1), order=0.9)

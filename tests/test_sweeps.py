@@ -57,3 +57,8 @@ def test_the_same_call_runs_on_a_dask_cluster():
     ):
         result = fl.sweep(DECAY, (0, 1), {"k": [1, 2, 3]}, events=elsewhere, progress=False)
     assert result["y"].iloc[-1].to_numpy() == pytest.approx(np.exp([-1, -2, -3]))
+
+
+def test_a_misspelt_option_stops_the_sweep_at_once():
+    with pytest.raises(ValueError, match="Did you mean 'jobs'"):
+        fl.sweep(DECAY, (0, 1), {"k": [1]}, n_jobs=1)

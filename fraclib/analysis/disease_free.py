@@ -1,5 +1,6 @@
 """The disease-free state: where the population settles when nobody is infected."""
 
+import contextlib
 from collections.abc import Mapping
 from functools import lru_cache
 
@@ -17,6 +18,7 @@ from ..solvers.system import finite
 from .symbolic import conserved_sums, constant, factors_in, names_in, require_autonomous
 
 SETTLING = 60  # time constants of the slowest mode: exp(-60) leaves nothing
+SWITCHED_ON = 0.0123  # any small rate with no special relation to the others
 ROUNDS = 4  # the slowest mode is measured anew after each
 
 
@@ -70,7 +72,8 @@ def naive_population(model: Model) -> Array:
 def disease_free_state(model: Model) -> dict[str, float]:
     """The equilibrium that the initial population reaches when all infection is removed.
 
-    A closed population keeps its initial size. Raises ValueError where there is no such state.
+    A closed population keeps its initial size, and those past infection count as susceptible.
+    Raises ValueError where there is no such state.
     """
     system, y = Equations(without_infection(model), model.parameters, {}), naive_population(model)
     missing = "the model has no disease-free state: without infection"
@@ -107,8 +110,30 @@ def _check_stays_free(model: Model, state: Mapping[str, float]) -> None:
 
 
 def disease_free_formula(model: Model, state: Mapping[str, float]) -> dict[sp.Symbol, sp.Expr]:
-    """The disease-free state in the parameters, by elimination; numbers where that fails."""
-    numbers = {symbol(name): sp.Rational(f"{value:.12g}") for name, value in state.items()}
+    """The disease-free state in the parameters; numbers where elimination fails.
+
+    A rate that happens to be zero can empty a state, so the formula is first sought with such
+    rates switched on. It then holds at other values too.
+    """
+    candidates = [(model, state)]
+    if off := {name: SWITCHED_ON for name, value in model.parameters.items() if value == 0}:
+        with contextlib.suppress(ValueError):
+            general = model.replace(off)
+            candidates.insert(0, (general, disease_free_state(general)))
+    for candidate in candidates:
+        known = _eliminated(*candidate)
+        found = [constant(model, known[symbol(name)]) for name in state]
+        if np.allclose(found, [*state.values()], atol=0):
+            return known
+    return _as_numbers(state)
+
+
+def _as_numbers(state: Mapping[str, float]) -> dict[sp.Symbol, sp.Expr]:
+    return {symbol(name): sp.Rational(f"{value:.12g}") for name, value in state.items()}
+
+
+def _eliminated(model: Model, state: Mapping[str, float]) -> dict[sp.Symbol, sp.Expr]:
+    numbers = _as_numbers(state)
     known = {name: value for name, value in numbers.items() if value == 0}
     equations = without_infection(model)
     pending = list(equations.values())
@@ -135,10 +160,7 @@ def disease_free_formula(model: Model, state: Mapping[str, float]) -> dict[sp.Sy
             name: value
         }
         del pending[i]
-    agrees = np.allclose(
-        [constant(model, known[name]) for name in numbers], [*state.values()], atol=0
-    )
-    return known if agrees else numbers
+    return known
 
 
 def _without_state_factors(equation: sp.Expr, nonzero: list[sp.Symbol]) -> sp.Expr:

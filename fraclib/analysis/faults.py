@@ -15,7 +15,7 @@ BOUNDARY_POINTS = 200  # tried on each face of the non-negative region
 
 @dataclass(frozen=True)
 class Finding:
-    """`kind` is "self-amplifying", "unbalanced", "positivity" or "unused"."""
+    """`kind` is "self-amplifying", "unbalanced", "vanishing", "positivity" or "unused"."""
 
     kind: str
     state: str | None
@@ -58,7 +58,14 @@ def audit(model: Model) -> Audit:
         if name not in used
     ]
     return Audit(
-        [*_from_nowhere(model, equations), *_negative(model), *unused], population, balance
+        [
+            *_from_nowhere(model, equations),
+            *_vanishing(model, equations),
+            *_negative(model),
+            *unused,
+        ],
+        population,
+        balance,
     )
 
 
@@ -116,6 +123,25 @@ def _from_nowhere(model: Model, equations: Mapping[str, sp.Expr]) -> Iterator[Fi
             yield Finding("self-amplifying", state, own, f"{message}; is the sign wrong?")
     for state, term in suspect(repaired):
         yield Finding("unbalanced", state, term, f"{term} arrives in {state} but leaves no state")
+
+
+def _vanishing(model: Model, equations: Mapping[str, sp.Expr]) -> Iterator[Finding]:
+    """Contacts with the infected that take people out of a state and put them in none."""
+    parts = {state: by_state_part(f, model.states) for state, f in equations.items()}
+    gained = {
+        part for group in parts.values() for part, c in group.items() if constant(model, c) > 0
+    }
+    for state, group in parts.items():
+        crowded = any(part.has(symbol(state) ** 2) for part in group)  # deaths by density
+        for part, coefficient in (
+            group.items() if state not in model.infected and not crowded else ()
+        ):
+            is_contact = state in names_in(part) and factors_in(part, model.infected)
+            if is_contact and part not in gained and constant(model, coefficient) < 0:
+                term = -coefficient * part
+                yield Finding(
+                    "vanishing", state, term, f"{term} leaves {state} but arrives in no state"
+                )
 
 
 def _birth_rates(model: Model, equations: Mapping[str, sp.Expr]) -> list[set[str]]:

@@ -56,7 +56,8 @@ def new_infections(model: Model) -> dict[str, sp.Expr]:
         )
     if not any(found.values()):
         raise ValueError(
-            "no term looks like a new infection. Declare new_infections={state: terms}"
+            "no term looks like a new infection. Add any latent state to infected=[...], "
+            "or declare new_infections={state: terms}"
         )
     return found
 

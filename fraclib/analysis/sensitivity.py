@@ -16,14 +16,15 @@ Ranges = Mapping[str, tuple[float, float]] | Iterable[str] | None
 
 
 def elasticities(model: Model, output: Callable[[Model], float] = r0) -> pd.Series:
-    """The percentage change in R0, or another output, per percent of each parameter."""
+    """The percentage change in R0, or another output, per percent of each parameter.
+
+    They are NaN if the output is zero.
+    """
     base = output(model)
-    if base == 0:
-        raise ValueError("the output is zero, so it has no relative change")
     slopes = {}
     for name, value in model.parameters.items():
         up, down = (output(model.replace({name: value * (1 + s * NUDGE)})) for s in (1, -1))
-        slopes[name] = round((up - down) / (2 * NUDGE * base), 7) + 0.0
+        slopes[name] = round((up - down) / (2 * NUDGE * base), 7) + 0.0 if base else np.nan
     return pd.Series(slopes, name="elasticity").rename_axis("parameter")
 
 
@@ -76,6 +77,7 @@ def sobol_indices(
 
     Values are uniform over `ranges`, given as for `sample_models`. It takes samples × (values + 2)
     runs, and `samples` is a power of two. Each index comes with the half-width of its 95% interval.
+    They are NaN if the output never varies.
     """
     from SALib.analyze import sobol as analyze
     from SALib.sample import sobol as sample
@@ -90,9 +92,9 @@ def sobol_indices(
     )
     rows = pd.DataFrame(points, columns=list(bounds)).to_dict("records")
     outputs = np.array([checks.number(output(model.with_values(r)), "the output") for r in rows])
-    if np.ptp(outputs) == 0:
-        raise ValueError("the output is the same over these ranges, so it has no variance to share")
-    found = analyze.analyze(problem, outputs, calc_second_order=False, seed=1)
     columns = {"first": "S1", "first ±": "S1_conf", "total": "ST", "total ±": "ST_conf"}
     index = pd.Index(list(bounds), name="parameter")
+    if np.ptp(outputs) == 0:
+        return pd.DataFrame(np.nan, index, list(columns))
+    found = analyze.analyze(problem, outputs, calc_second_order=False, seed=1)
     return pd.DataFrame({name: found[key] for name, key in columns.items()}, index=index)

@@ -1,5 +1,6 @@
 """A model's non-negative equilibria, their stability, and how they move with a parameter."""
 
+import copy
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -56,11 +57,11 @@ class Equilibrium:
 
 
 class Equilibria(list[Equilibrium]):
-    """A list of equilibria. Unless `complete`, `note` says why some may be missing."""
+    """A list of equilibria. `note` says why some may be missing, as they may unless `complete`."""
 
-    def __init__(self, found: Iterable[Equilibrium], note: str = "") -> None:
+    def __init__(self, found: Iterable[Equilibrium], complete: bool, note: str) -> None:
         super().__init__(found)
-        self.note, self.complete = note, not note
+        self.complete, self.note = complete, note
 
     def to_frame(self, operator: Operator = ORDINARY) -> pd.DataFrame:
         """A row for each: the state, the leading eigenvalue's real part, and stability."""
@@ -83,8 +84,14 @@ def equilibria(model: Model, *, quick: bool = False) -> Equilibria:
     A total that the equations conserve keeps its initial value. The search is exact for rational
     equations; for others, or past SymPy's time limit, it is numerical and says so. `quick` asks
     for a short numerical search alone, which is fast enough for a slider.
+
+    An auxiliary state that feeds nothing, such as cumulative deaths, need not settle; it is NaN.
     """
     require_autonomous(model, "an equilibrium")
+    idle = [s for s in model.states if not any(f.has(symbol(s)) for f in model.equations.values())]
+    counters = [state for state in idle if state in model.auxiliary]
+    model = copy.copy(model)
+    model.equations = model.equations | {state: -symbol(state) for state in counters}
     states, y0 = [*map(symbol, model.states)], np.array([*model.initial.values()])
     values, start = exact_values(model.parameters), exact_values(model.initial)
     equations = [equation.xreplace(values) for equation in model.equations.values()]
@@ -98,7 +105,8 @@ def equilibria(model: Model, *, quick: bool = False) -> Equilibria:
     if why and not any(root.free for root in roots):
         roots = _newton_search(model, totals, roots, QUICK_STARTS if quick else STARTS)
 
-    within = null_space(totals) if len(totals) else np.eye(len(states))
+    held = np.vstack([totals, np.eye(len(states))[np.isin(model.states, counters)]])
+    within = null_space(held) if len(held) else np.eye(len(states))
     found = []
     for root in sorted(roots, key=lambda root: (np.count_nonzero(root.y), *np.round(-root.y, 9))):
         jacobian = within.T @ model.jacobian(0, root.y) @ within
@@ -106,10 +114,18 @@ def equilibria(model: Model, *, quick: bool = False) -> Equilibria:
         eigenvalues[np.abs(eigenvalues) < 1e-14 * np.abs(eigenvalues).max(initial=0)] = 0
         if not np.isfinite(jacobian).all():
             eigenvalues[:] = np.nan
-        state = dict(zip(model.states, root.y.tolist(), strict=True))
+        state = dict(zip(model.states, root.y.tolist(), strict=True)) | dict.fromkeys(
+            counters, np.nan
+        )
         free = tuple(model.states[i] for i in root.free)
         found.append(Equilibrium(state, np.sort_complex(eigenvalues)[::-1], free))
-    return Equilibria(found, why and f"The search may be incomplete, because {why}.")
+    notes = [f"The search may be incomplete, because {why}."] * bool(why) + [
+        f"{state} only accumulates, so nothing may flow into it at an equilibrium. To find where "
+        f'the other states settle, declare auxiliary=["{state}"].'
+        for state in idle
+        if state not in counters and not totals[:, model.states.index(state)].any()
+    ]
+    return Equilibria(found, not why, " ".join(notes))
 
 
 def _exact_search(

@@ -96,11 +96,11 @@ def constant(model: Model, expression: sp.Expr) -> float:
 def unmatched_gains(model: Model, equations: Mapping[str, sp.Expr]) -> list[tuple[str, sp.Expr]]:
     """(state, term) for each gain that depends on the states and that no equation loses.
 
-    A share of a loss, such as f γ I beside -γ I with f ≤ 1, counts as matched.
+    A share of an unclaimed loss, such as f γ I beside -γ I with f ≤ 1, counts as matched.
     """
     table = {state: terms(equation) for state, equation in equations.items()}
     total = terms(sp.Add(*equations.values()))
-    losses = {t: -factor for row in table.values() for t, factor in row.items() if factor < 0}
+    losses = {term: -factor for term, factor in total.items() if factor < 0}
 
     def is_share(gain: sp.Expr) -> bool:
         ratios = (gain / (factor * loss) for loss, factor in losses.items() if loss != gain)

@@ -42,7 +42,10 @@ def parse_counts(
     for place, options in found.items():
         if not marks & options.keys():
             why = f" with the decimal mark {marks.pop()!r}" if options else ""
-            raise ValueError(f"{place} holds {cells[place]!r}, which is not a number{why}")
+            raise ValueError(
+                f"{place} holds {cells[place]!r}, which is not a number{why}. Correct it, "
+                "or leave it blank"
+            )
         marks &= options.keys()
     unsure = [
         p for p, options in found.items() if abs(options.get(".", 0) - options.get(",", 0)) > 0

@@ -96,4 +96,19 @@ def parse_dates(cells: Iterable[str], dayfirst: bool | None) -> dict[str, date]:
             f"the date {cell.strip()!r} could be {first[cell]:%d %B} or {others[0][cell]:%d %B}, "
             "and no other date settles it. Pass dayfirst=True or dayfirst=False"
         )
+    _refuse_half_converted(first, {cell for cell in found if len(found[cell]) < len(ORDERS)})
     return first
+
+
+def _refuse_half_converted(days: dict[str, date], typed: set[str]) -> None:
+    """In the wrong locale a spreadsheet swaps day and month where it can, and leaves the rest."""
+    converted = [day for cell, day in days.items() if cell not in typed]
+    text = [days[cell] for cell in typed]
+    if converted and text and max(d.day for d in converted) <= 12 < min(d.day for d in text):
+        now, swapped = text + converted, text + [date(d.year, d.day, d.month) for d in converted]
+        if 2 * (max(swapped) - min(swapped)) < max(now) - min(now):
+            raise ValueError(
+                "a spreadsheet seems to have swapped day and month in dates such as "
+                f"{converted[-1]}, "
+                f"and left {min(typed)!r} as text. Import the original with the right date order"
+            )

@@ -29,6 +29,7 @@ class Grid:
     rows: dict[int, list[str]]
     separator: str = ""
     guessed_encoding: bool = False
+    blank_formulas: bool = False
 
 
 def plain(cell: object) -> str:
@@ -103,15 +104,20 @@ def _worksheets(raw: bytes) -> dict[str, Grid]:
         return "" if value is None else str(value)
 
     try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist()) > MAX_BYTES:
+        archive = zipfile.ZipFile(io.BytesIO(raw))
+        if sum(part.file_size for part in archive.infolist()) > MAX_BYTES:
             raise ValueError(f"unzipped, it is over the limit of {MAX_BYTES // 10**6} MB")
+        sheets = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+        blank = any(re.search(rb"</f>(<v ?/>|<v></v>)?</c>", xml) for xml in sheets)
         with warnings.catch_warnings(action="ignore"):  # about styles, which we do not read
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
             grids = {}
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # some programs record a wrong size
                 rows = enumerate(([*map(text, row)] for row in sheet.values), 1)
-                grids[sheet.title] = Grid({n: row for n, row in rows if "".join(row).strip()})
+                grids[sheet.title] = Grid(
+                    {n: row for n, row in rows if "".join(row).strip()}, blank_formulas=blank
+                )
     except (zipfile.BadZipFile, KeyError, OSError, SyntaxError, ValueError) as error:
         raise ValueError(f"this is not a readable xlsx workbook: {error}") from None
     return grids

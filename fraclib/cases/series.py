@@ -70,6 +70,8 @@ def read_cases(
         values = counts.parse_counts(
             {entry.place: entry.cell for entry in entries}, decimal, others, grid.separator
         )
+        if grid.blank_formulas and any(entry.cell == "" for entry in entries):
+            notes.append("formulas with no saved value are NaN; open and save it in a spreadsheet")
         days = pd.DatetimeIndex([entry.day for entry in entries], name="date")
         series = _converted(pd.Series(values, days, float, name).sort_index(), convert, notes)
     except ValueError as error:

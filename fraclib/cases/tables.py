@@ -52,6 +52,15 @@ class Table:
                     notes.append(
                         f"rows with {name} = {cell!r} are left out; did you mean them too?"
                     )
+            for (_, above), (line, row) in itertools.pairwise(rows.items()):
+                if (
+                    above[i] in matching
+                    and target
+                    and not row[i].strip()
+                    and sum(map(bool, row)) > 1
+                ):
+                    notes.append(f"line {line} has no {name} and is left out; fill in merged cells")
+                    break
             rows = {line: row for line, row in rows.items() if row[i] in matching}
         return rows
 
@@ -89,7 +98,8 @@ def find_table(grid: Grid, names: list[str]) -> Table:
             candidates.append((fit, down or in_header, not down))
     if not candidates:
         raise ValueError(
-            "it holds no time series: no column of dates under a header, and no row of dates"
+            "it holds no time series: no column of dates under a header, and no row of dates. "
+            "A date needs a day, a month and a year"
             if grid.rows
             else "it is empty"
         )

@@ -7,6 +7,7 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.stats import qmc
 from tqdm import tqdm
@@ -17,7 +18,7 @@ from ..models import Model
 from ..operators import Operator
 from ..solvers.ivp import ORDINARY
 from .losses import LOSSES
-from .objective import Objective, Optimum, TrialFailed
+from .objective import PREVIOUS, Objective, Optimum, TrialFailed
 from .result import Fit, FitWarning, checked_times
 from .uncertainty import ON_BOUND
 
@@ -34,7 +35,7 @@ def fit(
     loss: str = "squares",
     *,
     incidence: Sequence[str] | str = (),
-    interval: float | None = None,
+    interval: float | str | None = None,
     starts: int = 4,
     seed: int = 0,
     ftol: float = 1e-9,
@@ -47,7 +48,8 @@ def fit(
     free: {parameter, state (for its initial value) or "order": (low, high)}.
     loss: "squares", "poisson" or "negative-binomial".
     incidence: the keys of `observed` that are a cumulative state's rise over the `interval`
-        before each time, by default the least spacing of `t`. See `Model.with_counter`.
+        before each time, by default the least spacing of `t`; "previous" means since the
+        previous time. See `Model.with_counter`.
     starts: local searches, from the model's own values and the best of seeded random points.
     ftol: the search ends when a step improves the deviance by less than this share.
     options: those of `Model.solve`.
@@ -59,8 +61,10 @@ def fit(
     times = checked_times(t)
     rising = [incidence] if isinstance(incidence, str) else incidence
     rising = [checks.lookup(name, observed, "an observed series") for name in rising]
-    step = np.diff(times).min(initial=times[-1]) if interval is None else interval
-    series = {name: checks.positive(step, "interval") * (name in rising) for name in observed}
+    series = {name: _interval(times, interval) if name in rising else 0.0 for name in observed}
+    indexes = [values.index for values in observed.values() if isinstance(values, pd.Series)]
+    if not all(index.equals(indexes[0]) and index.is_monotonic_increasing for index in indexes):
+        raise ValueError("observations pair with t by position, so Series need one sorted index")
     checked_times(times, max(series.values()))
     data = np.array([_column(model, *pair, times, scatter.counts) for pair in observed.items()])
     seen, bounds = ~np.isnan(data), _bounds(model, free, operator)
@@ -86,6 +90,20 @@ def fit(
     return result
 
 
+def _interval(t: Array, interval: float | str | None) -> float:
+    if interval is not None:
+        return PREVIOUS if interval == "previous" else checks.positive(interval, "interval")
+    gaps = np.diff(t) if len(t) > 1 else t
+    if not np.allclose(gaps, gaps[0]):
+        warnings.warn(
+            f"t is uneven, and each count is taken to cover the {gaps.min():g} before its time. "
+            f'Confirm with interval={gaps.min():g}, or pass interval="previous"',
+            FitWarning,
+            stacklevel=4,
+        )
+    return float(gaps.min())
+
+
 def _column(model: Model, name: str, values: ArrayLike, t: Array, counts: bool) -> Array:
     model.expression(name, f"the observed series {name!r}")
     try:
@@ -101,6 +119,8 @@ def _column(model: Model, name: str, values: ArrayLike, t: Array, counts: bool) 
             f"{name} is {column[column < 0][0]:g} at t = {t[column < 0][0]:g}, and a likelihood of "
             'counts allows no negative one. Set it to NaN, or use loss="squares"'
         )
+    if counts and (column % 1 > 0).any() and np.nanmax(column) <= 1:
+        raise ValueError(f'{name} holds shares, not counts; scale it, or use loss="squares"')
     return column
 
 

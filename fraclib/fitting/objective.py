@@ -13,6 +13,7 @@ from ..operators import Operator
 from ..solvers import SolverError
 from .losses import Squares
 
+PREVIOUS = -1.0  # in place of an interval: since the previous time
 LOG_SCALE = 100  # bounds further apart than this factor are searched on a log scale
 NUDGE = 1e-6  # of a coordinate; the solver's own error is far smaller
 ROUNDS = 4  # of fitting the values and the dispersion in turn; they are nearly independent
@@ -75,7 +76,10 @@ class Objective:
 
     def predict(self, u: Array, t: Array) -> Array:
         """Each series at the times `t`, of shape (series, times)."""
-        times = np.unique(np.r_[t, *(t - interval for interval in self.series.values())])
+        marks = np.unique(np.r_[0, self.t, t])
+        previous = marks[np.maximum(np.searchsorted(marks, t) - 1, 0)]
+        since = {name: previous if h == PREVIOUS else t - h for name, h in self.series.items()}
+        times = np.unique(np.r_[t, *since.values()])
         try:
             model, operator = self.model.with_settings(self.values(u), self.operator)
             y = model.solve((0, t[-1]), operator, t_eval=times, **self.options).y
@@ -84,7 +88,7 @@ class Objective:
         rows = []
         for formula, interval in self.series.items():
             path = model.evaluate_along(formula, times, y)
-            now, before = (path[np.searchsorted(times, at)] for at in (t, t - interval))
+            now, before = (path[np.searchsorted(times, at)] for at in (t, since[formula]))
             rows.append(now - before if interval else now)
         if not np.isfinite(rows).all():
             raise TrialFailed("an observed formula is NaN or infinite")

@@ -156,6 +156,7 @@ def checked_times(t: ArrayLike, interval: float = 0.0) -> Array:
     if np.asarray(t).dtype.kind in "Mm":
         raise ValueError("t must be days since the initial state: write (dates - start).days")
     times = checks.increasing(t, "t")
+    interval = max(interval, 0)
     if times[0] < interval or times[-1] <= 0:
         why = f"an incidence counts the {interval:g} before each time, and " * bool(interval)
         raise ValueError(f"t starts at {times[0]:g}, but {why}the initial state is at t = 0")

@@ -64,6 +64,14 @@ def jacobian(expressions: tuple[sp.Expr, ...], states: tuple[str, ...]) -> tuple
     return tuple(derivative(e, symbol(state)) for e in expressions for state in states)
 
 
+@lru_cache(maxsize=128)
+def switch_times(expressions: tuple[sp.Expr, ...], states: tuple[str, ...]) -> list[sp.Expr]:
+    """When each step(a t + b) switches. Unannounced, a short pulse could fall between two nodes."""
+    arguments = {step.args[0] for e in expressions for step in e.atoms(sp.Heaviside)}
+    slopes = {x: derivative(x, TIME) for x in arguments if not x.has(*map(symbol, states))}
+    return [-x.xreplace({TIME: 0}) / a for x, a in slopes.items() if a != 0 and not a.has(TIME)]
+
+
 class Equations(System):
     """A model's right-hand side and exact Jacobian. Changes are to parameters by name."""
 

@@ -54,11 +54,7 @@ def _read(path: Path) -> dict[str, Any]:
         line = raw.count(b"\n", 0, error.start) + 1
         raise ValueError(f"line {line} is not UTF-8 or UTF-16 text; save it as UTF-8") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        hint = (
-            ' Greek names and arrows need quotes as keys: "β" = 0.3.'
-            if "key" in str(error) or "statement" in str(error)
-            else ""
-        )
+        hint = ' Formulas need quotes, and so do keys with a Greek letter or an arrow: "β" = 0.3.'
         raise ValueError(f"this is not valid TOML: {error}.{hint}") from None
     version = fields.pop("version", VERSION)
     if version != VERSION:

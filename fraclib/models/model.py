@@ -3,7 +3,6 @@
 import copy
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
@@ -18,8 +17,9 @@ from ..solvers import Solution, solve
 from ..solvers.adaptive import MAX_STATES
 from ..solvers.ivp import ORDINARY
 from . import flows as flow_tools
-from .compiled import Equations, compiled
+from .compiled import Equations, compiled, switch_times
 from .expressions import check_name, parse, symbol
+from .fields import Note, as_names, as_table, as_text, noted_value, shorthands
 from .flows import Flow
 from .latex import latex, latex_name
 
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-PROVENANCES = ("stated", "derived", "assumed", "overridden")
 VARIANT_KEYS = (
     "description",
     "equations",
@@ -37,20 +36,10 @@ VARIANT_KEYS = (
     "parameters",
     "initial",
 )
-MAX_EXPRESSION_SIZE = 20_000  # operations, with definitions written out; they can double in turn
 
 
 class ConservationWarning(UserWarning):
     """States of different orders exchange people, so their total is no longer conserved."""
-
-
-@dataclass(frozen=True)
-class Note:
-    """What a value means and where it comes from."""
-
-    description: str = ""
-    provenance: str = ""
-    source: str = ""
 
 
 class Model:
@@ -84,14 +73,14 @@ class Model:
         name: str = "model",
         source: str = "",
     ) -> None:
-        self.name, self.source = _text(name, "name"), _text(source, "source")
+        self.name, self.source = as_text(name, "name"), as_text(source, "source")
         self._texts = {
-            "equations": _table(equations, "equations"),
-            "flows": _table(flows, "flows"),
-            "definitions": _table(definitions, "definitions"),
-            "new_infections": _table(new_infections, "new_infections"),
+            "equations": as_table(equations, "equations"),
+            "flows": as_table(flows, "flows"),
+            "definitions": as_table(definitions, "definitions"),
+            "new_infections": as_table(new_infections, "new_infections"),
         }
-        given = _table(initial, "initial")
+        given = as_table(initial, "initial")
         states = given if self._texts["flows"] else self._texts["equations"]
         self.states = tuple(check_name(state, "a state") for state in states)
         if not 0 < len(states) <= MAX_STATES:
@@ -100,7 +89,7 @@ class Model:
                 f"states, not {len(states)}"
             )
         self.notes: dict[str, Note] = {}
-        self._parameters = self._values(_table(parameters, "parameters"), "a parameter")
+        self._parameters = self._values(as_table(parameters, "parameters"), "a parameter")
         values = self._values(
             {self._state(key, "initial"): v for key, v in given.items()}, "a state"
         )
@@ -108,12 +97,16 @@ class Model:
             raise ValueError(f"initial has no value for {', '.join(missing)}")
         self._initial = {state: values[state] for state in self.states}
 
-        self.infected = tuple(self._state(s, "infected") for s in _names(infected, "infected"))
-        self.auxiliary = tuple(self._state(s, "auxiliary") for s in _names(auxiliary, "auxiliary"))
-        self._rates = None if rates is None else list(map(self._parameter, _names(rates, "rates")))
+        self.infected = tuple(self._state(s, "infected") for s in as_names(infected, "infected"))
+        self.auxiliary = tuple(
+            self._state(s, "auxiliary") for s in as_names(auxiliary, "auxiliary")
+        )
+        self._rates = (
+            None if rates is None else list(map(self._parameter, as_names(rates, "rates")))
+        )
         self._parse()
         self.variants = {
-            k: _table(v, f"variant {k}") for k, v in _table(variants, "variants").items()
+            k: as_table(v, f"variant {k}") for k, v in as_table(variants, "variants").items()
         }
         for variant in self.variants:
             self.variant(variant)  # so that a mistake in one shows at once
@@ -128,16 +121,8 @@ class Model:
         """The numbers in `entries`. Any notes beside them go to `self.notes`."""
         values = {}
         for name, entry in entries.items():
-            fields = dict(entry) if isinstance(entry, Mapping) else {"value": entry}
-            for key in fields:
-                checks.lookup(key, ["value", *vars(Note())], f"a field of {name}")
-            values[check_name(name, kind)] = checks.number(fields.pop("value", None), name)
-            if "provenance" in fields:
-                checks.lookup(fields["provenance"], PROVENANCES, f"a provenance, as {name} needs")
-            note = {key: _text(text, f"the {key} of {name}") for key, text in fields.items()}
-            self.notes[name] = Note(
-                **{"description": self.notes.get(name, Note()).description, **note}
-            )
+            old = self.notes.get(check_name(name, kind), Note())
+            values[name], self.notes[name] = noted_value(name, entry, old.description)
         return values
 
     def _parse(self) -> None:
@@ -146,20 +131,7 @@ class Model:
             if check_name(name, "a definition") in self.symbols:
                 raise ValueError(f"{name!r} is declared twice: as a state, parameter or definition")
             self.symbols[name] = symbol(name)
-        self._definitions: dict[sp.Symbol, sp.Expr] = {}
-        sizes: dict[sp.Symbol, int] = {}
-        for name, text in self._texts["definitions"].items():
-            short = parse(text, self.symbols, f"the definition of {name}")
-            for used in map(str, short.free_symbols):
-                if used in self._texts["definitions"] and symbol(used) not in sizes:
-                    raise ValueError(f"the definition of {name} uses {used} before it is defined")
-            sizes[symbol(name)] = sum(sizes.get(node, 1) for node in sp.preorder_traversal(short))
-            if sizes[symbol(name)] > MAX_EXPRESSION_SIZE:
-                raise ValueError(
-                    f"the definition of {name} has over {MAX_EXPRESSION_SIZE:,} operations"
-                )
-            self._definitions[symbol(name)] = short
-
+        self._definitions = shorthands(self._texts["definitions"], self.symbols)
         self._flows = flow_tools.declared(self._texts["flows"], self.states, self.symbols)
         self._written = {state: flow_tools.net_rate(self._flows, state) for state in self.states}
         for state, text in self._texts["equations"].items():
@@ -217,11 +189,11 @@ class Model:
             )
 
         changed = {
-            self._parameter(k): noted(v) for k, v in _table(parameters, "parameters").items()
+            self._parameter(k): noted(v) for k, v in as_table(parameters, "parameters").items()
         }
         new._parameters = self._parameters | new._values(changed, "a parameter")
         changed = {
-            self._state(k, "initial"): noted(v) for k, v in _table(initial, "initial").items()
+            self._state(k, "initial"): noted(v) for k, v in as_table(initial, "initial").items()
         }
         new._initial = self._initial | new._values(changed, "a state")
         return new
@@ -251,7 +223,7 @@ class Model:
 
         `parameters` are new ones that `rate` uses, such as the share of cases that is reported.
         """
-        added = _table(parameters, "parameters")
+        added = as_table(parameters, "parameters")
         for taken in self.symbols.keys() & {name, *added}:
             raise ValueError(f"the model already uses the name {taken!r}")
         new = self.replace()
@@ -269,7 +241,7 @@ class Model:
             checks.lookup(key, VARIANT_KEYS, f"a part of the variant {name}")
         new = self.replace(changes.get("parameters"), changes.get("initial"))
         new.name = f"{self.name}, {name}"
-        new._texts = {k: texts | _table(changes.get(k), k) for k, texts in self._texts.items()}
+        new._texts = {k: texts | as_table(changes.get(k), k) for k, texts in self._texts.items()}
         new._parse()
         return new
 
@@ -343,12 +315,21 @@ class Model:
         """
         for name in options.keys() & {"args", "jac", "y0"}:
             raise TypeError(f"a model supplies its own {name}; use model.replace to change values")
-        orders = set(getattr(operator, "orders", [1]))
+        orders = set(operator.orders if isinstance(operator, Operator) else [1])
         if len(orders) > 1 and len(operator.orders) == len(self.states):
             self._warn_of_leaks(dict(zip(self.states, operator.orders, strict=True)))
         if raise_rates and len(orders) > 1:
             raise ValueError("raise_rates needs one order for all states")
         system = self.system(dict.fromkeys(self.rates, orders.pop()) if raise_rates else None)
+        switches = [
+            self.evaluate(time)
+            for time in switch_times(tuple(self.equations.values()), self.states)
+        ]
+        if switches and str(options.get("method", "collocation")).lower() == "collocation":
+            options["breakpoints"] = [
+                *np.ravel(options.get("breakpoints", ())),
+                *filter(np.isfinite, switches),
+            ]
         return solve(system, t_span, [*self._initial.values()], operator, **options)
 
     def _warn_of_leaks(self, orders: Mapping[str, float]) -> None:
@@ -392,21 +373,3 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r} with states {', '.join(self.states)}>"
-
-
-def _table(value: Any, name: str) -> dict[str, Any]:
-    if value is not None and not isinstance(value, Mapping):
-        raise ValueError(f"{name} must map names to values, but is {value!r}")
-    return dict(value or {})
-
-
-def _names(value: Any, name: str) -> list[str]:
-    if not isinstance(value, str | list | tuple):
-        raise ValueError(f"{name} must be a list of names, but is {value!r}")
-    return list(dict.fromkeys(map(str, [value] if isinstance(value, str) else value)))
-
-
-def _text(value: Any, name: str) -> str:
-    if not isinstance(value, str):
-        raise ValueError(f"{name} must be text, but is {value!r}")
-    return value

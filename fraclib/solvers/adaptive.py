@@ -31,7 +31,12 @@ def collocate(
     if changes is not None and not isinstance(changes, Mapping):
         raise TypeError("changes must be a dict from times or events to new values")
     longest = max_step if max_step == math.inf else checks.positive(max_step, "max_step")
-    run = _Run(problem, breakpoints, changes or {}, [events] if callable(events) else events or [])
+    run = _Run(
+        problem,
+        breakpoints,
+        changes or {},
+        [events] if callable(events) or isinstance(events, str) else events or [],
+    )
     return run.solve(longest / problem.span)
 
 

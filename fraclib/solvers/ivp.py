@@ -2,7 +2,8 @@
 
 import dataclasses
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -66,13 +67,7 @@ def solve(
 
     Raises SolverError, with the time reached, the cause and a remedy, if it cannot finish.
     """
-    method = checks.lookup(str(method).lower(), METHODS, "a method")
-    if options:
-        known = [*inspect.signature(solve).parameters][:-1]
-        known += [*inspect.signature(METHODS[method]).parameters][1:]
-        for name in options:
-            checks.lookup(name, known, f"an option of the {method} method")
-
+    method = checked_method(method, options)
     state = _vector(y0, "y0")
     system = f if isinstance(f, System) else Function(f, len(state), args, jac, vectorized)
     start, end = checks.interval(t_span, "t_span")
@@ -106,6 +101,22 @@ def solve(
             raise SolverError(start, cause, "Check the equations and parameters at the start")
         solution = METHODS[method](problem, **options)
     return _reported(solution, operator, problem.t_eval)
+
+
+def checked_method(method: str, options: Iterable[str], more: Iterable[str] = ()) -> str:
+    """The method's name, once each of `options` is known to it or is among `more`."""
+    method = checks.lookup(str(method).lower(), METHODS, "a method")
+    for name in options:
+        if name == "order":
+            raise ValueError("the order belongs to the operator, as in operator=fl.Caputo(0.9)")
+        checks.lookup(name, [*_option_names(method), *more], f"an option of the {method} method")
+    return method
+
+
+@cache
+def _option_names(method: str) -> list[str]:
+    shared, own = ([*inspect.signature(f).parameters] for f in (solve, METHODS[method]))
+    return [*shared[3:-1], *own[1:]]
 
 
 def _vector(values: ArrayLike, name: str, size: int | None = None) -> Array:
