@@ -41,10 +41,13 @@ def loosest(errors: list[float], target: float) -> float:
 
 def against_peers(key: str, problem: Problem, ax: Any) -> Iterator[Row]:
     errors = [problem.error(problem.fraclib(rtol)) for rtol in RTOLS]
-    *ours, lsoda = best_times(*(partial(problem.fraclib, r) for r in RTOLS), problem.lsoda)
     steps = [problem.steps // k for k in (8, 4, 2, 1)]
     peer_errors = [problem.error(problem.pycaputo(n)) for n in steps]
-    theirs = best_times(*(partial(problem.pycaputo, n) for n in steps), rounds=3)
+    quick = [*(partial(problem.fraclib, r) for r in RTOLS), problem.lsoda]
+    slow = [partial(problem.pycaputo, n) for n in steps]
+    turns = [best_times(*quick, rounds=8) + best_times(*slow, rounds=1) for _ in range(8)]
+    least = np.min(turns, axis=0)
+    ours, lsoda, theirs = least[: len(RTOLS)], least[len(RTOLS)], least[len(quick) :]
     ax.plot(errors, 1e3 * np.array(ours), "o-", color="#0072B2", label="fraclib")
     ax.plot(peer_errors, 1e3 * np.array(theirs), "s-", color="#D55E00", label="pycaputo")
     ax.axhline(1e3 * lsoda, color="0.4", linestyle="--", label="LSODA at order 1")
