@@ -72,7 +72,8 @@ def test_the_other_papers_take_overrides(tmp_path):
         "eta3": "0.006",
         "mu_0": "0",
         "beta_I": "0.1",
-        "q": "0.5",
+        "I_delta": "0",
+        "q": "0",
     }
     outcomes = reproduce(["siqrv", "svir", "seiqhrm", "sewqrv"], overrides, tmp_path)
     assert [outcome.problems for outcome in outcomes] == [[]] * 4

@@ -158,6 +158,7 @@ def test_without_the_public_data_or_the_sites_extra_the_rest_runs(toy, monkeypat
         ("seiqrv -p zeta_2 3", "Did you mean 'zeta2'"),
         ("svir -p orders 0.5,1.5", "order 1.5 is out of range"),
         ("svir -p alpha nan", "NaN"),
+        ("seiqrv -p S -5", "S counts people in seiqrv, so it cannot be -5"),
         ("svir -p t_end soon", "must be a number"),
         ("svir -p t_end 3 --refresh", "takes no overrides"),
     ],
@@ -170,6 +171,17 @@ def test_bad_arguments_are_refused_before_anything_runs(
     assert cli.main(["reproduce", *arguments.split()]) == 2
     assert message in capsys.readouterr().err
     assert not [*tmp_path.iterdir()]
+
+
+def test_a_state_that_counts_no_people_may_be_negative(toy):
+    assert distribute(Workbook(toy), ["toy"], {"y": "-1"}) == {"toy": {"values": {"y": -1}}}
+
+
+def test_a_failure_names_an_override_of_zero_and_keeps_the_figures(toy):
+    add_notebook(toy, "toy", "t_end = 1.0\norders = [1.0]\nvalues = {}", CELL, "1 / values['k']")
+    done = fraclib(toy, "reproduce", "-p", "k", "0", "-p", "y", "2", "--no-site")
+    assert done.returncode == 1 and "may be undefined at k = 0; try" in done.text
+    assert (toy / "build" / "toy.failed" / "figure_1.png").exists()
 
 
 def test_a_folder_that_is_not_ours_is_not_replaced(toy):

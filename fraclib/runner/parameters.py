@@ -4,10 +4,13 @@ import ast
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .. import checks
 from ..workbook import Workbook
+
+if TYPE_CHECKING:
+    from ..models import Model
 
 VALUES = "values"  # the notebook parameter that carries changes to the model's own values
 TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -46,7 +49,8 @@ def distribute(
     used = set()
     for key in keys if overrides else ():
         own = defaults(workbook.notebook(key))
-        model_names = _model_names(workbook, key) if VALUES in own else []
+        model = _model(workbook, key) if VALUES in own else None
+        model_names = [*model.parameters, *model.states] if model else []
         known |= dict.fromkeys([*own, *model_names])
         values: dict[str, Any] = {}
         for name, text in overrides.items():
@@ -64,19 +68,30 @@ def distribute(
             named = {
                 checks.lookup(n, model_names, kind): typed(n, v, 0.0) for n, v in values.items()
             }
+            for name in [name for name in _people(model) if named.get(name, 0) < 0]:
+                raise ValueError(f"{name} counts people in {key}, so it cannot be {named[name]:g}")
             chosen[key][VALUES] = own[VALUES] | named
     for name in [name for name in overrides if name not in used]:
         checks.lookup(name, known, f"a parameter of {' or '.join(keys)}")
     return chosen
 
 
-def _model_names(workbook: Workbook, key: str) -> list[str]:
+def _model(workbook: Workbook, key: str) -> "Model | None":
     from ..models import load_model
 
-    if not workbook.model(key).exists():
-        return []
-    model = load_model(workbook.model(key))
-    return [*model.parameters, *model.states]
+    return load_model(workbook.model(key)) if workbook.model(key).exists() else None
+
+
+def _people(model: "Model | None") -> list[str]:
+    """The states that count people. Only a model with infected states is known to have any."""
+    return [s for s in model.states if s not in model.auxiliary] if model and model.infected else []
+
+
+def suspects(parameters: Mapping[str, Any]) -> list[str]:
+    """What to try after a failed run, if an override may have left a formula undefined."""
+    found = [f"{name} = {x:g}" for name, x in parameters.get(VALUES, {}).items() if x <= 0]
+    advice = "formulas such as R0 may be undefined at {}; try a small positive value, such as 1e-6"
+    return [advice.format(", ".join(found))] if found else []
 
 
 def typed(name: str, given: Any, default: Any) -> Any:

@@ -18,7 +18,7 @@ from ..cases import public
 from ..workbook import Workbook
 from .compare import differences
 from .kernels import Kernels, NotebookFailed
-from .parameters import distribute, needs_data
+from .parameters import distribute, needs_data, suspects
 from .refresh import refresh as refresh_workbook
 from .refresh import refresh_lessons
 
@@ -152,6 +152,8 @@ def _run_paper(
             status = "drifted" if problems else "matches"
     except (NotebookFailed, ValueError) as error:
         status, problems = "failed", [str(error)]
+        if not kernels.stopped:
+            problems += suspects(parameters)
 
     results.write_manifest(
         draft,
