@@ -1,4 +1,7 @@
-"""How often the 95% intervals hold the truth: `python benchmarks/intervals.py [REPEATS]`."""
+"""How often the 95% intervals hold the truth.
+
+Run `python benchmarks/intervals.py [REPEATS] [profile | bootstrap]`.
+"""
 
 import sys
 import warnings
@@ -37,6 +40,8 @@ def covered(loss: str, seed: int, method: str = "profile") -> dict[str, bool]:
 
 if __name__ == "__main__":
     repeats = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+    method = sys.argv[2] if len(sys.argv) > 2 else "profile"
     for loss in ("squares", "poisson", "negative-binomial"):
-        found = joblib.Parallel(-1)(joblib.delayed(covered)(loss, seed) for seed in range(repeats))
+        trials = (joblib.delayed(covered)(loss, seed, method) for seed in range(repeats))
+        found = joblib.Parallel(-1)(trials)
         print(loss, pd.DataFrame(found).mean().round(3).to_dict(), flush=True)

@@ -35,9 +35,7 @@ def test_a_line_has_the_textbook_intervals_aic_and_bands():
         line.intercept + signs * t * line.intercept_stderr, abs=0.01
     )
     resampled = fit.confidence_intervals("bootstrap", samples=150)["slope"]
-    assert resampled == pytest.approx(
-        line.slope + signs * 1.96 * line.stderr, abs=0.6 * line.stderr
-    )
+    assert resampled == pytest.approx(line.slope + signs * t * line.stderr, abs=0.6 * line.stderr)
 
     residuals = y - line.intercept - line.slope * DAYS
     assert fit.residuals["y"].to_numpy() == pytest.approx(residuals, abs=1e-6)
@@ -45,7 +43,7 @@ def test_a_line_has_the_textbook_intervals_aic_and_bands():
     band = fit.forecast([40], samples=150)["y"].loc[40]
     scatter = np.sqrt(residuals @ residuals / 12 * (1 + 1 / 14 + 32.5**2 / 227.5))
     assert band["mean"] == pytest.approx(line.intercept + 40 * line.slope)
-    assert band["high"] - band["low"] == pytest.approx(2 * 1.96 * scatter, rel=0.15)
+    assert band["high"] - band["low"] == pytest.approx(2 * t * scatter, rel=0.15)
 
 
 def test_count_likelihoods_match_scipy():

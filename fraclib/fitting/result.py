@@ -93,7 +93,8 @@ class Fit:
         """
         tails, objective = _tails(level), self._objective
         if checks.lookup(method, ["profile", "bootstrap"], "a method") == "bootstrap":
-            ends = np.quantile([refit.u for refit in self._bootstrap(samples)], tails, axis=0)
+            draws = [refit.u for refit in self._bootstrap(samples)]
+            ends = uncertainty.percentiles(objective, draws, tails)
         else:
             ends = np.transpose([
                 [uncertainty.profile_end(objective, self._best, i, side, level) for side in (-1, 1)]
@@ -126,7 +127,8 @@ class Fit:
         except TrialFailed as error:
             raise ValueError(f"a plausible model does not reach these times: {error}") from None
         draws = [objective.loss.draw(rng, *path, widen) for path in paths for _ in range(DRAWS)]
-        low, high = (self._frame(rows, times) for rows in np.quantile(draws, _tails(level), axis=0))
+        ends = uncertainty.percentiles(objective, draws, _tails(level))
+        low, high = (self._frame(rows, times) for rows in ends)
         parts = {"mean": mean, "low": low, "high": high}
         return pd.DataFrame({(s, part): frame[s] for s in mean for part, frame in parts.items()})
 

@@ -85,6 +85,17 @@ def resampled(objective: Objective, best: Optimum, samples: int, seed: int) -> I
         yield dataclasses.replace(objective, y=y).descend(best.u, tolerance=1e-4)
 
 
+def percentiles(objective: Objective, draws: list[Array], tails: list[float]) -> Array:
+    """The points of the bootstrap's `draws` that leave `tails`, along a new first axis.
+
+    The draws take an estimated spread as known, so the tails move out to Student's t. NumPy's
+    default quantiles lie too far in for a few hundred draws; Weibull's positions do not.
+    """
+    if objective.loss.extra:
+        tails = stats.norm.cdf(stats.t.ppf(tails, freedom(objective)))
+    return np.quantile(draws, tails, axis=0, method="weibull")
+
+
 def doubts(objective: Objective, best: Optimum) -> Iterator[str]:
     """A sentence for each reason not to take the fitted values at their word."""
     names, values = np.array([*objective.bounds]), objective.values(best.u)
