@@ -81,6 +81,13 @@ def test_the_other_papers_take_overrides(tmp_path):
     assert verdicts(tmp_path / "svir")["milder"] == "confirmed"
 
 
+def test_quarantine_can_end_the_infection_however_slow_it_was(tmp_path):
+    """R0 is proportional to 1/(q + v), so some q always brings it below 1."""
+    [outcome] = reproduce(["sewqrv"], {"q": "1e-6"}, tmp_path)
+    assert outcome.problems == []
+    assert verdicts(tmp_path / "sewqrv")["only-way"] == "refuted"
+
+
 def test_the_wave_study_runs_on_a_users_file_with_no_public_data(tmp_path, monkeypatch):
     monkeypatch.setenv("FRACLIB_DATA", str(tmp_path / "nothing"))
     model = zoo.sir().replace({"beta": 0.5, "gamma": 0.2, "N": 1e5}, {"S": 1e5, "I": 100})
