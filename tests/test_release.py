@@ -1,7 +1,8 @@
 """The two promises: programs written for a release keep working, and what it stored still opens.
 
-release/fff25ff.json is that commit's interface, as release/interface.py printed it there, and
-release/workbook was written and run by it. Both are baselines: never regenerate them.
+For each release, release/<commit>.json is its interface, as release/interface.py printed it there.
+release/workbook was written and run by fff25ff, and release/workbook-fb8e8b1 by fb8e8b1. All are
+baselines: never regenerate them.
 """
 
 import functools
@@ -15,10 +16,18 @@ from release import interface
 from workbooks import ROOT, fraclib
 
 from fraclib import claims, cli, results, site
-from fraclib.workbook import Workbook
+from fraclib.workbook import Workbook, statements
 
 FOLDER = ROOT / "tests" / "release"
-RELEASED = json.loads((FOLDER / "fff25ff.json").read_text("utf-8"))
+
+
+def record(name):
+    return json.loads((FOLDER / f"{name}.json").read_text("utf-8"))
+
+
+@pytest.fixture(params=["fff25ff", "fb8e8b1"])
+def released(request):
+    return record(request.param)
 
 
 def accepts(now, then):
@@ -43,11 +52,11 @@ def test_the_comparison_of_arguments_can_fail():
     assert not accepts("a", "a *...options")
 
 
-def test_released_names_and_arguments_are_still_there():
-    for module in RELEASED["modules"]:
+def test_released_names_and_arguments_are_still_there(released):
+    for module in released["modules"]:
         importlib.import_module(module)
     broken = []
-    for path, arguments in RELEASED["names"].items():
+    for path, arguments in released["names"].items():
         module, name = path.split(":")
         item = functools.reduce(getattr, name.split("."), importlib.import_module(module))
         if not accepts(interface.arguments(item), arguments):
@@ -55,9 +64,9 @@ def test_released_names_and_arguments_are_still_there():
     assert broken == []
 
 
-def test_released_parameters_figures_and_tables_are_still_there():
+def test_released_parameters_figures_and_tables_are_still_there(released):
     now = interface.notebooks()
-    for key, kinds in RELEASED["notebooks"].items():
+    for key, kinds in released["notebooks"].items():
         for kind, names in kinds.items():
             assert set(names.split()) <= set(now[key][kind].split()), key
 
@@ -67,8 +76,8 @@ def test_released_parameters_figures_and_tables_are_still_there():
     [
         ("reproduce", "-p --parameter -o --output -j --jobs --timeout --refresh --no-site"),
         ("data", "--source"),
-        ("init", "DIR"),
-        ("new", "KEY"),
+        ("init", "DIR --empty"),
+        ("new", "KEY --from --infected"),
     ],
 )
 def test_released_flags_are_still_there(capsys, command, flags):
@@ -98,6 +107,29 @@ def test_released_results_open_whole(stored):
     assert stale_results(Workbook(stored), output) == {}
     (stored / "data" / "models" / "seir.toml").write_text("")
     assert "seir.toml changed" in stale_results(Workbook(stored), output)["seir"]
+
+
+@pytest.fixture
+def second(tmp_path):
+    """The template as `fraclib new` wrote it, and a notebook that draws bars, points and a band."""
+    return shutil.copytree(FOLDER / "workbook-fb8e8b1", tmp_path / "workbook")
+
+
+def test_a_workbook_of_the_second_release_still_matches_its_results(second):
+    done = fraclib(second, "reproduce", "-o", "results", "--no-site")
+    assert done.returncode == 0, done.text
+    for key in ("own", "marks"):
+        assert results.read_manifest(second / "results" / key)["status"] == "matches"
+
+
+def test_results_of_the_second_release_open_whole(second):
+    output = second / "results"
+    fields = json.loads((output / "claims.json").read_text("utf-8"))["claims"]
+    assert len(fields) == 3
+    assert claims.read(output / "claims.json") == [claims.Claim(**claim) for claim in fields]
+    assert [*statements.read(Workbook(second).statements("own"))] == ["invades", "non-negative"]
+    assert stale_results(Workbook(second), output) == {}
+    assert "The disease can invade" in site.build(Workbook(second), output).read_text("utf-8")
 
 
 def test_a_released_book_keeps_what_a_user_added_below_its_top(tmp_path):

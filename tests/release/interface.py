@@ -9,6 +9,7 @@ from fraclib.runner.parameters import defaults
 
 import fraclib
 from fraclib.workbook import Workbook
+from fraclib.workbook.site.reference import TASKS
 
 
 def arguments(function):
@@ -24,24 +25,30 @@ def arguments(function):
     )
 
 
-def public_names():
-    """{"module:name" or "module:Class.member": its arguments}, for what packages export."""
+def exported():
+    """(module, name) for what the packages export, and for what the API reference lists."""
     modules = [m.name for m in pkgutil.iter_modules(fraclib.__path__, "fraclib.")]
-    found = {}
-    for module in map(
-        importlib.import_module, ["fraclib", *sorted({*modules} - {"fraclib.__main__"})]
-    ):
+    modules = ["fraclib", *sorted(name for name in modules if "._" not in name)]
+    for module in map(importlib.import_module, modules):
         own = [
             n for n, v in vars(module).items() if getattr(v, "__module__", "") == module.__name__
         ]
-        for name in (n for n in getattr(module, "__all__", own) if not n.startswith("_")):
-            item = getattr(module, name)
-            found[f"{module.__name__}:{name}"] = arguments(item)
-            if inspect.isclass(item) and item.__module__.startswith(module.__name__):
-                for member in vars(item):
-                    if not member.startswith("_"):
-                        path = f"{module.__name__}:{name}.{member}"
-                        found[path] = arguments(getattr(item, member))
+        yield from ((module, n) for n in getattr(module, "__all__", own) if n[0] != "_")
+    for path in (path for task in TASKS.values() for path in task.paths):
+        module, _, name = path.rpartition(".")
+        yield importlib.import_module(module), name
+
+
+def public_names():
+    """{"module:name" or "module:Class.member": its arguments}."""
+    found = {}
+    for module, name in exported():
+        item = getattr(module, name)
+        found[f"{module.__name__}:{name}"] = arguments(item)
+        if inspect.isclass(item) and item.__module__.startswith(module.__name__):
+            for member in vars(item):
+                if not member.startswith("_"):
+                    found[f"{module.__name__}:{name}.{member}"] = arguments(getattr(item, member))
     return found
 
 
@@ -58,6 +65,6 @@ def notebooks():
 
 
 if __name__ == "__main__":
-    modules = [m.name for m in pkgutil.walk_packages(fraclib.__path__, "fraclib.")]
-    record = {"modules": [m for m in modules if "__" not in m], "names": public_names()}
-    print(json.dumps(record | {"notebooks": notebooks()}, indent=1))
+    names = public_names()
+    modules = sorted({path.split(":")[0] for path in names})
+    print(json.dumps({"modules": modules, "names": names, "notebooks": notebooks()}, indent=1))
