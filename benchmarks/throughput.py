@@ -18,7 +18,7 @@ import sympy
 from timing import Row, best_times, first_release, peak_memory
 
 import fraclib
-from fraclib.analysis.outputs import outputs_of
+from fraclib.analysis.sensitivity.outputs import outputs_of
 
 Task = Callable[[], Any]
 VARIED = 5  # of a model's parameters, each by up to a quarter either way

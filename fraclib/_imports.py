@@ -12,14 +12,24 @@ import lazy_loader
 
 # A released module or package, and where it is now. Whatever lay below it moved with it.
 ALIASES = {
+    "fraclib.analysis.disease_free": "fraclib.analysis.reproduction.disease_free",
+    "fraclib.analysis.faults": "fraclib.analysis.verification.model_audit",
+    "fraclib.analysis.formulas": "fraclib.analysis.verification.formulas",
+    "fraclib.analysis.roots": "fraclib.analysis.steady_states.roots",
     "fraclib.claims": "fraclib.workbook.claims",
     "fraclib.cli": "fraclib.workbook.cli",
+    "fraclib.models.compiled": "fraclib.models.expressions.compiled",
+    "fraclib.models.latex": "fraclib.models.expressions.latex",
     "fraclib.report": "fraclib.workbook.report",
     "fraclib.results": "fraclib.workbook.results",
     "fraclib.runner": "fraclib.workbook.runner",
     "fraclib.scaffold": "fraclib.workbook.scaffold",
     "fraclib.site": "fraclib.workbook.site",
-    "fraclib.sweeps": "fraclib.analysis.sweeps",
+    "fraclib.solvers.control": "fraclib.solvers.step_control",
+    "fraclib.solvers.l1": "fraclib.solvers.fixed_step.l1",
+    "fraclib.solvers.laplace": "fraclib.solvers.fixed_step.laplace",
+    "fraclib.solvers.predictor_corrector": "fraclib.solvers.fixed_step.predictor_corrector",
+    "fraclib.sweeps": "fraclib.analysis.sensitivity.sweeps",
     "fraclib.widgets": "fraclib.figures.widgets",
 }
 

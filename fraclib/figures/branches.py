@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from .. import checks
-from ..analysis.branches import off_the_curves
-from ..analysis.curves.special_points import BRANCH_POINT, CORNER, FOLD, HOPF, POLE, THRESHOLD
+from ..analysis.bifurcations.branches import off_the_curves
+from ..analysis.bifurcations.special_points import BRANCH_POINT, CORNER, FOLD, HOPF, POLE, THRESHOLD
 from ..checks import Array
 from .numbers import keep_instead, record
 from .style import BY_LETTER, SPARE, legend, maths, panel, shorten_ticks

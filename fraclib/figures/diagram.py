@@ -14,9 +14,9 @@ from matplotlib.mathtext import MathTextParser
 from matplotlib.patches import Circle
 
 from ..models import Model
-from ..models.expressions import symbol
+from ..models.expressions.latex import latex, name_parts
+from ..models.expressions.parser import symbol
 from ..models.flows import Flow
-from ..models.latex import latex, name_parts
 from . import arrows
 from .arrows import FONT_SIZE, RADIUS, STUB, Line, xy
 from .layout import positions

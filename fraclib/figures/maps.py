@@ -8,7 +8,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.ticker import MaxNLocator
 
 from .. import checks
-from ..analysis.maps import ParameterMap
+from ..analysis.sensitivity.maps import ParameterMap
 from ..checks import Array
 from .numbers import record
 from .style import legend_below, maths, panel, plain, shorten_ticks

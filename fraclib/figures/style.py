@@ -15,7 +15,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from .. import checks
 from ..analysis.digits import SUPERSCRIPTS
-from ..models.latex import latex_name
+from ..models.expressions.latex import latex_name
 
 # Okabe and Ito's colour-blind-safe palette, with Tol's wine and indigo and a grey for its yellow.
 BY_LETTER = {

@@ -20,15 +20,15 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..analysis import equilibria, next_generation
-from ..analysis.population import varied
+from ..analysis.structure.population import varied
 from ..analysis.symbolic import holding_time
 from ..locate import CURVES_MIME, CURVES_VARIABLE, SLIDERS_TEXT
 from ..models import Model
-from ..models.latex import name_parts
+from ..models.expressions.latex import name_parts
 from ..operators import OPERATORS, Caputo, Operator
 from ..solvers import SolverError
 from ..solvers.ivp import ORDINARY
-from . import ahead, trajectories
+from . import precomputed as ahead, trajectories
 from .sampling import drawing_times, quick_solution
 from .style import TIME_LABEL, dress
 

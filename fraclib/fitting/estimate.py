@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Array
 from ..models import Model
-from ..models.spelling import by_known_name
+from ..models.expressions.spelling import by_known_name
 from ..operators import Operator
 from ..solvers.ivp import ORDINARY
 from .axes import Axis

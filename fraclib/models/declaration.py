@@ -10,12 +10,12 @@ import sympy as sp
 from .. import checks
 from ..solvers.adaptive import MAX_STATES
 from . import flows as flow_tools, values as value_tools
-from .compiled import follow
-from .definitions import Definitions, in_order
 from .delays import delays_in, lags_of, resolved, undelayed
-from .expressions import check_name, parse, symbol
+from .expressions.compiled import follow
+from .expressions.definitions import Definitions, in_order
+from .expressions.parser import check_name, parse, symbol
+from .expressions.spelling import by_known_name, warn_of_twins
 from .fields import Note, as_names, as_table, as_text, noted_value
-from .spelling import by_known_name, warn_of_twins
 from .variants import overlaid
 
 VARIANT_KEYS = (

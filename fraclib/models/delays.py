@@ -7,10 +7,10 @@ from typing import Any
 
 import sympy as sp
 
-from ..solvers.delayed import Delayed
-from .compiled import Equations, names_used, value_of
-from .expressions import TIME, symbol
-from .past import Past
+from ..solvers.delays.system import Delayed
+from .expressions.compiled import Equations, names_used, value_of
+from .expressions.parser import TIME, symbol
+from .expressions.past import Past
 
 
 def resolved(formula: sp.Expr, states: Collection[str], where: str) -> sp.Expr:

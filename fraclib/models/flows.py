@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import sympy as sp
 
 from .. import checks
-from .expressions import parse, terms
-from .spelling import doubt
+from .expressions.parser import parse, terms
+from .expressions.spelling import doubt
 
 _ARROW = re.compile("[-−–—=]+ *>|[→⟶➝➔⇒]")
 

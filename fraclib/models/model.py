@@ -15,15 +15,15 @@ from ..solvers import Solution
 from ..solvers.ivp import ORDINARY
 from ..solvers.system import System
 from . import flows as flow_tools, values as value_tools
-from .compiled import Equations, compiled
 from .declaration import Declaration
 from .delays import DelayedEquations, delays_in, lags_of, undelayed
-from .expressions import check_name, parse, symbol
+from .expressions.compiled import Equations, compiled
+from .expressions.latex import latex, latex_name
+from .expressions.parser import check_name, parse, symbol
+from .expressions.spelling import by_known_name
 from .fields import as_table
 from .flows import Flow
-from .latex import latex, latex_name
 from .solving import ConservationWarning as ConservationWarning, solve_one
-from .spelling import by_known_name
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,11 +12,11 @@ from .. import checks
 from ..checks import Array
 from ..operators import Operator
 from ..solvers import Solution, solve
-from ..solvers.together import Member, solve_together
-from .compiled import Equations, ManyEquations, compiled
+from ..solvers.ensemble.solve import Member, solve_together
 from .delays import undelayed
-from .expressions import symbol
-from .spelling import by_known_name
+from .expressions.compiled import Equations, ManyEquations, compiled
+from .expressions.parser import symbol
+from .expressions.spelling import by_known_name
 from .switches import switch_times
 
 if TYPE_CHECKING:

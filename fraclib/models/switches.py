@@ -11,12 +11,12 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from .. import checks
-from .choices import Comparison, Floor
-from .code import derivative
-from .expressions import TIME, symbol
+from .expressions.codegen import derivative
+from .expressions.parser import TIME, symbol
+from .expressions.piecewise import Comparison, Floor
 
 if TYPE_CHECKING:
-    from .compiled import Compiled
+    from .expressions.compiled import Compiled
 
 MAX_SWITCHES = 100_000  # of one floor; each costs the solver a fresh start
 
@@ -56,7 +56,7 @@ def _lines(
     expressions: tuple[sp.Expr, ...], parameters: tuple[str, ...]
 ) -> list[tuple[sp.Expr, set[sp.Expr], "Compiled"]]:
     """Each such jump, with the jumps inside it, which come first, and its (a, b)."""
-    from .compiled import Compiled  # which imports this module
+    from .expressions.compiled import Compiled  # which imports this module
 
     kinds, known = (sp.Heaviside, Comparison, Floor), {TIME, *map(symbol, parameters)}
     jumps = {jump for e in expressions for jump in e.atoms(*kinds) if jump.has(TIME)}

@@ -6,9 +6,9 @@ import numpy as np
 import sympy as sp
 from scipy.optimize import linprog
 
-from .choices import Cases, Condition
-from .expressions import TIME, symbol
-from .past import Past
+from .expressions.parser import TIME, symbol
+from .expressions.past import Past
+from .expressions.piecewise import Cases, Condition
 
 DURATION_COST = 3  # against 1 for a rate: models have far more rates than durations
 TILT = 1e-4  # of the costs: enough to break a tie, and too little to change any other choice

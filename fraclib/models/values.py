@@ -6,11 +6,11 @@ from collections.abc import Collection, Mapping
 
 import sympy as sp
 
-from .compiled import names_used, value_of
-from .definitions import Definitions
-from .expressions import TIME, parse
-from .limits import MAX_MAGNITUDE
-from .spelling import doubt, plain
+from .expressions.compiled import names_used, value_of
+from .expressions.definitions import Definitions
+from .expressions.limits import MAX_MAGNITUDE
+from .expressions.parser import TIME, parse
+from .expressions.spelling import doubt, plain
 
 _DATE = re.compile(r"\d{4}([-/])\d\d?\1\d\d?|\d\d?([-/])\d\d?\2\d{4}|(19|20)\d\d-0\d")
 _NUMBER = r"(?:[\d./*() ]|[eE][-+]?\d|(?<=\*\*)-|(?<=\*\*\()-)+"  # its only minus is in an exponent

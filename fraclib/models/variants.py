@@ -6,9 +6,9 @@ from typing import Any
 import sympy as sp
 
 from .. import checks
+from .expressions.spelling import by_known_name, doubt
 from .fields import as_table
 from .flows import ends, inferred
-from .spelling import by_known_name, doubt
 
 Texts = dict[str, dict[str, Any]]  # {"equations": {state: text}, "flows": ..., ...}
 

@@ -15,8 +15,8 @@ from xml.etree import ElementTree
 import libsbml
 
 from ..models import Model
-from ..models.arguments import arguments_of
-from ..models.spelling import ModelWarning, doubt
+from ..models.expressions.spelling import ModelWarning, doubt
+from ..models.files.arguments import arguments_of
 from . import documents, writing
 from .reading import translated
 

@@ -11,7 +11,10 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ..models.choices import (
+from ..models.expressions.codegen import derivative
+from ..models.expressions.parser import TIME, symbol
+from ..models.expressions.past import Past
+from ..models.expressions.piecewise import (
     Above,
     AllOf,
     AnyOf,
@@ -23,9 +26,6 @@ from ..models.choices import (
     negation,
     truth,
 )
-from ..models.code import derivative
-from ..models.expressions import TIME, symbol
-from ..models.past import Past
 from .mathml import RateOf
 from .network import Event
 

@@ -8,11 +8,11 @@ from typing import Any
 import libsbml
 import sympy as sp
 
-from ..models import choices
-from ..models.definitions import MAX_FORMULA_SIZE
-from ..models.expressions import FUNCTIONS, TIME, exact
-from ..models.limits import Refused, combine
-from ..models.past import Past
+from ..models.expressions import piecewise as choices
+from ..models.expressions.definitions import MAX_FORMULA_SIZE
+from ..models.expressions.limits import Refused, combine
+from ..models.expressions.parser import FUNCTIONS, TIME, exact
+from ..models.expressions.past import Past
 
 AVOGADRO = 6.02214179e23  # as SBML Level 3 fixes it
 # COPASI and others mark a function that stands for something else, and give it a dummy body.

@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from ..models.expressions import KEYWORDS, TIME, exact, symbol
+from ..models.expressions.parser import KEYWORDS, TIME, exact, symbol
 from ..solvers.adaptive import MAX_STATES
 from .mathml import RateOf, Reader
 

@@ -9,12 +9,12 @@ from typing import Any
 
 import sympy as sp
 
-from ..models.choices import Jump
-from ..models.code import derivative
-from ..models.compiled import follow, names_used, value_of
-from ..models.definitions import Definitions, in_order
-from ..models.expressions import TIME, symbol
-from ..models.past import Past
+from ..models.expressions.codegen import derivative
+from ..models.expressions.compiled import follow, names_used, value_of
+from ..models.expressions.definitions import Definitions, in_order
+from ..models.expressions.parser import TIME, symbol
+from ..models.expressions.past import Past
+from ..models.expressions.piecewise import Jump
 from . import events
 from .documents import Document
 from .mathml import RateOf

@@ -5,10 +5,17 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ..models.choices import Cases, Condition, Floor
-from ..models.expressions import FUNCTIONS, MAX_ARGUMENTS, MAX_DEPTH, MAX_LENGTH, exact, symbol
-from ..models.latex import place
-from ..models.past import Past
+from ..models.expressions.latex import place
+from ..models.expressions.parser import (
+    FUNCTIONS,
+    MAX_ARGUMENTS,
+    MAX_DEPTH,
+    MAX_LENGTH,
+    exact,
+    symbol,
+)
+from ..models.expressions.past import Past
+from ..models.expressions.piecewise import Cases, Condition, Floor
 
 LONGEST_OPERAND = MAX_LENGTH // 4  # so that any three fit in one formula, as a case needs
 PUNCTUATION = 12  # characters that a node adds for each operand, at most

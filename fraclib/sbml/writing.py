@@ -11,12 +11,12 @@ import sympy as sp
 
 from .. import checks
 from ..models import Model
-from ..models.arguments import arguments_of
-from ..models.choices import AtLeast, Cases, Comparison, Condition, Junction
-from ..models.expressions import FUNCTIONS, TIME, parse
+from ..models.expressions.parser import FUNCTIONS, TIME, parse
+from ..models.expressions.past import Past
+from ..models.expressions.piecewise import AtLeast, Cases, Comparison, Condition, Junction
+from ..models.expressions.spelling import by_known_name
+from ..models.files.arguments import arguments_of
 from ..models.flows import Flow, declared
-from ..models.past import Past
-from ..models.spelling import by_known_name
 from .mathml import COMPARISONS, SHARED
 from .texts import decimal
 

@@ -11,15 +11,15 @@ import numpy as np
 from .. import checks
 from ..checks import Array
 from .collocation import MAX_WHOLE, Collocation
-from .control import Controller
+from .delays.discontinuities import Echoes
 from .dense import Pieces
-from .echoes import Echoes
 from .events import Event
-from .floor import ENTRY, Floor, entry_floor
-from .growth import GrowthWatch, warn_of_growth
 from .problem import Problem
+from .safeguards import GrowthWatch, warn_of_growth
 from .solution import Solution
 from .stalls import past_discontinuity
+from .step_control import Controller
+from .tolerance import ENTRY, Floor, entry_floor
 
 MAX_STATES = 2000  # the Jacobian is held as a dense matrix
 

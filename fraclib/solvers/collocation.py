@@ -13,12 +13,12 @@ import numpy as np
 from scipy.special import gamma
 
 from ..checks import Array
-from . import linear, newton
-from .floor import Floor
+from . import linalg as linear, newton
 from .jump import jump
 from .memory import Memory
 from .problem import Problem, SolverError
 from .tableau import Tableau, apply, tableau
+from .tolerance import Floor
 
 RESOLUTION = 1e-6  # of the span: the tolerance holds from this long after a start or a jump
 WHOLE_UP_TO = 14  # states; beyond this, splitting Newton's matrix is quicker

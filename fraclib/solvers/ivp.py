@@ -14,14 +14,14 @@ from ..checks import Array
 from ..operators import Caputo, Operator
 from . import habits
 from .adaptive import collocate
-from .delayed import Delayed, delayed_function
-from .fixed_step import Lines
-from .floor import LOWEST, entry_floor, unit_of
+from .delays.system import Delayed, delayed_function
+from .fixed_step.schemes import SCHEMES
+from .fixed_step.stepping import Lines
 from .problem import Problem
-from .schemes import SCHEMES
 from .singular import checked_start
 from .solution import Solution, outside
 from .system import Counted, Function, System, WithVelocities, Work
+from .tolerance import LOWEST, entry_floor, unit_of
 
 METHODS: dict[str, Callable[..., Solution]] = {"collocation": collocate, **SCHEMES}
 ORDINARY = Caputo(1.0)

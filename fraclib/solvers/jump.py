@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..checks import Array
-from . import linear
+from . import linalg as linear
 from .problem import SolverError
 from .system import System
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 
 from ..checks import Array
-from . import linear
+from . import linalg as linear
 from .problem import Problem
 from .tableau import Tableau, apply
 

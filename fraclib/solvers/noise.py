@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ..checks import Array
-from . import linear
+from . import linalg as linear
 from .problem import Problem
 
 POINTS = np.arange(21)  # enough that one jump in f spoils under half of the differences

@@ -6,8 +6,8 @@ from typing import Any
 
 from ..checks import Array
 from ..operators import Operator
-from .delayed import Delayed
-from .record import Record
+from .delays.history import Record
+from .delays.system import Delayed
 from .system import System, Work
 
 

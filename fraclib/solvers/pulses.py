@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..checks import Array
-from . import linear
+from . import linalg as linear
 from .collocation import RESOLUTION, Collocation, Step
 from .rules import Rule
 

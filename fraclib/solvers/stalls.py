@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from ..checks import Array
-from .batch import Abandoned
 from .collocation import RESOLUTION, Collocation
-from .control import FINEST
+from .ensemble.system import Abandoned
 from .problem import SolverError
 from .rules import SHORTEST
 from .singular import too_singular
+from .step_control import FINEST
 
 AT_ONCE = 1e-9  # of the span: a state that blows up doubles within this, unlike one in a pulse
 HUGE = 1e150  # a product of two such numbers is near the end of floating point

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.markup import escape as escape, table  # the first release had `escape` here
+from ..analysis.formatting import escape as escape, table  # the first release had `escape` here
 
 VERSION = 1
 VERDICTS = ("confirmed", "corrected", "refuted", "untestable")

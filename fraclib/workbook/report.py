@@ -16,8 +16,8 @@ from IPython.display import display
 from matplotlib.axes import Axes
 
 from .. import checks
-from ..analysis import FormulaCheck, LyapunovCheck, markup
-from ..analysis.markup import escape
+from ..analysis import FormulaCheck, LyapunovCheck, formatting as markup
+from ..analysis.formatting import escape
 from ..figures import plotted_numbers
 from ..figures.style import WARNING, maths, share_legend
 from ..locate import Workbook

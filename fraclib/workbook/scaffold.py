@@ -96,7 +96,7 @@ def is_unfinished(notebook: Any, key: str) -> bool:
 def _model_file(source: str | os.PathLike[str], infected: Sequence[str] | None) -> bytes:
     """The model in `source` as TOML. What was doubtful in reading it stays on record there."""
     from ..models import ModelWarning, load_model
-    from ..models.files import as_toml
+    from ..models.files.model_files import as_toml
 
     with warnings.catch_warnings(record=True, action="always", category=ModelWarning) as caught:
         model = load_model(source, infected=infected)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 from .. import checks
 from ..locate import Workbook
-from ..models import tomlfiles
+from ..models.files import tomlfiles
 
 
 @dataclass(frozen=True)

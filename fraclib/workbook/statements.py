@@ -9,7 +9,7 @@ from typing import Any
 
 from .. import checks
 from ..analysis.digits import readable
-from ..models import tomlfiles
+from ..models.files import tomlfiles
 from .claims import BASES, SEVERITIES
 
 VERSION = 1

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from ..analysis.markup import escape, table
+from ..analysis.formatting import escape, table
 from .claims import MARKS, SEVERITIES, Claim, anchor, by_cause, gravity, scorecard
 from .statements import Statement
 

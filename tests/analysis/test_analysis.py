@@ -129,7 +129,7 @@ def test_a_bifurcation_gives_up_the_exact_search_once(monkeypatch):
         searches.append(arguments)
         raise TimeoutError
 
-    monkeypatch.setattr("fraclib.analysis.steady_states.ExactSearch", too_slow)
+    monkeypatch.setattr("fraclib.analysis.steady_states.search.ExactSearch", too_slow)
     branches = fl.bifurcation(zoo.saturated("b*S*I"), "b", [0.008, 0.01, 0.02])
     assert len(searches) == 1 and not branches["complete"].any()
     assert branches[branches["stable"]]["S"].tolist() == pytest.approx([50, 40, 20])

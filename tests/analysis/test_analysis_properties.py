@@ -7,8 +7,8 @@ import zoo
 from literature import MODELS
 
 import fraclib as fl
-from fraclib.analysis.population import varied
-from fraclib.models.expressions import symbol
+from fraclib.analysis.structure.population import varied
+from fraclib.models.expressions.parser import symbol
 
 SLOW = ("malaria", "Rift Valley fever")
 ALL = {name: model for name, model in MODELS.items() if name not in SLOW} | {

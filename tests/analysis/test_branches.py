@@ -231,7 +231,7 @@ def test_the_rows_stand_if_the_model_has_no_values_between_them():
 
 
 def test_the_curves_supply_rows_that_a_numerical_search_missed(monkeypatch):
-    monkeypatch.setattr("fraclib.analysis.steady_states.STARTS", 1)
+    monkeypatch.setattr("fraclib.analysis.steady_states.search.STARTS", 1)
     branches = fl.bifurcation(one("p*tanh(x) - x"), "p", [0.5, 2, 3])
     roots = [brentq(lambda x, p=p: p * math.tanh(x) - x, 1, 4) for p in (2, 3)]
     assert branches["x"].tolist() == pytest.approx([0, 0, roots[0], 0, roots[1]])
@@ -243,9 +243,9 @@ def test_a_small_model_waits_less_for_the_exact_search(monkeypatch):
         while True:
             pass
 
-    monkeypatch.setattr("fraclib.analysis.steady_states.ExactSearch", endless)
-    monkeypatch.setattr("fraclib.analysis.steady_states.time_limit", contextlib.nullcontext)
-    monkeypatch.setattr("fraclib.analysis.branches.SMALL_SECONDS", 0.05)
+    monkeypatch.setattr("fraclib.analysis.steady_states.search.ExactSearch", endless)
+    monkeypatch.setattr("fraclib.analysis.steady_states.search.time_limit", contextlib.nullcontext)
+    monkeypatch.setattr("fraclib.analysis.bifurcations.branches.SMALL_SECONDS", 0.05)
     branches = fl.bifurcation(one("p - x"), "p", [1, 2])
     assert branches["x"].tolist() == pytest.approx([1, 2]) and "took too long" in branches.note
 

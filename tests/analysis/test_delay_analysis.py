@@ -8,7 +8,7 @@ from scipy.optimize import brentq, fsolve
 from scipy.special import lambertw
 
 import fraclib as fl
-from fraclib.analysis.characteristic import Characteristic
+from fraclib.analysis.steady_states.characteristic import Characteristic
 
 DECAY = fl.Model({"y": "-k*y(t - tau)"}, {"k": 2, "tau": 1}, {"y": 1})
 LATENT = fl.Model(

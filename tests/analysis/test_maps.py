@@ -5,7 +5,7 @@ import pytest
 import zoo
 
 import fraclib as fl
-from fraclib.analysis import outputs
+from fraclib.analysis.sensitivity import outputs
 from fraclib.workbook.results import write_csv
 from fraclib.workbook.runner.compare import differences
 

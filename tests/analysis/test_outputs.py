@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fraclib as fl
-from fraclib.analysis.outputs import outputs_of
+from fraclib.analysis.sensitivity.outputs import outputs_of
 from fraclib.models import solving
 
 DECAY = fl.Model({"y": "-k*y"}, {"k": 1}, {"y": 1})

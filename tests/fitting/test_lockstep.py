@@ -7,7 +7,7 @@ import pytest
 
 import fraclib as fl
 from fraclib.fitting.lockstep import in_shared_steps, side_by_side
-from fraclib.solvers import together
+from fraclib.solvers.ensemble import solve as together
 
 DECAY = fl.Model({"y": "-k*y"}, {"k": 1}, {"y": 1})
 END, OPTIONS = np.array([1.0]), {}

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fraclib as fl
-from fraclib.models.compiled import ManyEquations
+from fraclib.models.expressions.compiled import ManyEquations
 
 
 def model(rate, **parameters):

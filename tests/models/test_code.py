@@ -6,7 +6,7 @@ import sympy as sp
 
 import fraclib as fl
 from fraclib.locate import Workbook
-from fraclib.models.compiled import ManyEquations
+from fraclib.models.expressions.compiled import ManyEquations
 
 FORMULAS = [
     "x*y/(x + y + a)^2 - x/y/a",

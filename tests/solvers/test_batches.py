@@ -12,7 +12,7 @@ from scipy.special import erfcx
 import fraclib as fl
 from fraclib.models.solving import solve_in_batches
 from fraclib.operators import OPERATORS
-from fraclib.solvers import together as module
+from fraclib.solvers.ensemble import solve as module
 
 DECAY = fl.Model({"y": "-k*y"}, {"k": 1}, {"y": 1})
 QUIET = {"jobs": 1, "progress": False}

@@ -3,7 +3,7 @@
 import mpmath
 import pytest
 
-from fraclib.solvers.weights import binomials, moments
+from fraclib.solvers.fixed_step.weights import binomials, moments
 
 LAGS = [1, 2, 3, 50, 10**5]
 

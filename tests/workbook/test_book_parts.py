@@ -11,7 +11,7 @@ from scipy.special import erfcx
 from workbooks import ROOT
 
 import fraclib as fl
-from fraclib.figures import ahead
+from fraclib.figures import precomputed as ahead
 from fraclib.locate import CURVES_MIME, CURVES_VARIABLE, Workbook
 from fraclib.workbook import runner, settings, site, statements
 from fraclib.workbook.site import reference

@@ -10,7 +10,7 @@ from markdown_it import MarkdownIt
 
 import fraclib as fl
 from fraclib.analysis.digits import readable, told_apart
-from fraclib.analysis.markup import escape
+from fraclib.analysis.formatting import escape
 from fraclib.workbook import claims, report
 
 WORDING = """\

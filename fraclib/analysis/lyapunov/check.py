@@ -8,14 +8,14 @@ import numpy as np
 import sympy as sp
 
 from ...models import Model
-from ...models.expressions import TIME
+from ...models.expressions.parser import TIME
 from ..digits import readable
 from ..signs.decide import Sign, prove, sample
 from ..signs.floats import ROUND_OFF, Floats
 from ..signs.region import Region, Scope
 from ..signs.search import Search
-from ..stability import Equilibrium
-from ..typeset import shown
+from ..steady_states.stability import Equilibrium
+from ..verification.typeset import shown
 from .claim import Conditions, LyapunovClaim, listed
 from .result import LyapunovCheck
 

@@ -9,14 +9,14 @@ import sympy as sp
 
 from ... import checks
 from ...models import Model
-from ...models.choices import Cases, Comparison, Condition, Junction
-from ...models.definitions import Definitions
-from ...models.expressions import TIME, check_name, parse, symbol
-from ...models.past import Past
+from ...models.expressions.definitions import Definitions
+from ...models.expressions.parser import TIME, check_name, parse, symbol
+from ...models.expressions.past import Past
+from ...models.expressions.piecewise import Cases, Comparison, Condition, Junction
 from ..digits import readable
 from ..signs.floats import ROUND_OFF, Floats
 from ..signs.region import Region, Scope, general_scope
-from ..stability import Equilibrium
+from ..steady_states.stability import Equilibrium
 from ..symbolic import by_state_part, exact_values, names_in
 from ..timeouts import time_limit
 from .rest import Rest, at_rest

@@ -7,7 +7,7 @@ import sympy as sp
 
 from ...operators import Operator
 from ..digits import MOST_DIGITS, readable
-from ..markup import escape, sentence
+from ..formatting import escape, sentence
 from ..signs.decide import Sign
 
 

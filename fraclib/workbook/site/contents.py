@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
-from ...analysis.markup import escape
+from ...analysis.formatting import escape
 from ...locate import Workbook
 from .. import claims, results, scaffold, settings, statements
 from ..runner.kernels import read_notebook

@@ -14,7 +14,7 @@ from urllib.parse import quote
 import nbformat
 from nbformat.v4 import new_markdown_cell
 
-from ...analysis.markup import escape
+from ...analysis.formatting import escape
 from ...locate import CURVES_MIME, SLIDERS_TEXT
 from ..claims import MARKS
 from ..runner.refresh import KERNEL, LIVE_WIDGET, store_outputs

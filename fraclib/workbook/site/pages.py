@@ -7,7 +7,7 @@ from typing import Any
 
 import jinja2
 
-from ...analysis.markup import escape
+from ...analysis.formatting import escape
 from .. import claims
 from .contents import Book, Chapter
 

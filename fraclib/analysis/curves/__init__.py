@@ -1,1 +1,0 @@
-"""Following curves of equilibria by continuation, for `bifurcation`."""

@@ -1,0 +1,1 @@
+"""The basic reproduction number, and the disease-free state at which it is taken."""

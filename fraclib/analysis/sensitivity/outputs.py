@@ -1,0 +1,135 @@
+"""A user's function of a model, taken over many models whose solves are made together.
+
+The function is called once for each model, in order, as a plain loop would call it. When it solves
+two models running in the same way, the next few hundred are solved so in one batch, and those
+solutions are handed out as they are asked for.
+"""
+
+import itertools
+import math
+import numbers
+import pickle
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from ... import checks
+from ...checks import Array
+from ...models import Model
+from ...models.expressions.parser import TIME
+from ...models.solving import SOLVED_AHEAD, solve_in_batches
+from ...operators import Operator
+from ...solvers import Solution, SolverError
+from ...solvers.ensemble.solve import batch_size
+from ..reproduction.next_generation_matrix import r0
+from ..reproduction.repeated import RepeatedR0
+from ..structure.population import varied
+from ..symbolic import autonomous
+
+Result = TypeVar("Result")
+Output = Callable[[Model], float] | str
+FAILURES = ValueError, ArithmeticError, SolverError  # what some values may cause, unlike a bug
+MAX_WAYS = 8  # of solving one model that are kept ahead, so that memory stays bounded
+
+
+def outputs_of(output: Callable[[Model], Result], models: Iterable[Model]) -> list[Result]:
+    """`output(model)` for each of `models`, which are made only a batch at a time."""
+    results, waiting, ahead = [], iter(models), _Ahead()
+    token = SOLVED_AHEAD.set(ahead.answer)
+    try:
+        for first in waiting:
+            batch = [first, *itertools.islice(waiting, batch_size(len(first.states)) - 1)]
+            for place, model in enumerate(batch):
+                ahead.turn_to(batch, place)
+                results.append(output(model))
+    finally:
+        SOLVED_AHEAD.reset(token)
+    return results
+
+
+def outputs_at(
+    model: Model, output: Output, rows: Sequence[Mapping[str, float]], t: float | None
+) -> tuple[Array, dict[int, str]]:
+    """An output at each of some `rows` of values, NaN where it fails, and {row: why} for those.
+
+    Raises ValueError if it fails at them all.
+    """
+    measure, values = _as_function(model, output, t), np.full(len(rows), np.nan)
+    failures: dict[int, str] = {}
+    places: dict[int, int] = {}  # the row of each model that has been made and not yet measured
+
+    def models() -> Iterator[Model]:
+        for i, row in enumerate(rows):
+            try:
+                made = varied(model, row)
+            except FAILURES as error:
+                failures[i] = str(error)
+            else:
+                places[id(made)] = i
+                yield made
+
+    def note(made: Model) -> None:
+        i = places.pop(id(made))
+        try:
+            value = measure(made)
+        except FAILURES as error:
+            failures[i] = str(error)
+            return
+        if np.ndim(value) or not isinstance(np.asarray(value).item(), numbers.Real):
+            raise ValueError(f"the output must be one real number, not a {type(value).__name__}")
+        if math.isfinite(value):
+            values[i] = value
+        else:
+            failures[i] = f"the output is {value}"
+
+    outputs_of(note, models())
+    if len(failures) == len(rows):
+        raise ValueError(f"the output fails at every point; at the first, {failures[0]}")
+    return values, dict(sorted(failures.items()))
+
+
+def _as_function(model: Model, output: Output, t: float | None) -> Callable[[Model], Any]:
+    if output is r0 or (output == "R0" and output not in model.symbols):
+        return RepeatedR0(t)
+    if isinstance(output, str | sp.Expr):
+        formula, time = model.expression(output, "the output"), checks.number(t or 0, "t")
+        if t is None and formula.has(TIME):
+            raise ValueError("the output uses t, so give a time, as in t=0")
+        return lambda m: m.evaluate_along(formula, [time], np.array([[*m.initial.values()]]).T)[0]
+    if not callable(output):
+        raise ValueError(f"the output must be a formula or a function of a model, not {output!r}")
+    return output if t is None else lambda m: output(autonomous(m, t, "the output"))
+
+
+class _Ahead:
+    """Solutions for the rest of a batch, by the way of solving: the pickled arguments."""
+
+    def __init__(self) -> None:
+        self._rest: Sequence[Model] = ()
+        self._held: dict[bytes, dict[int, Solution | None]] = {}
+        self._asked: set[bytes] = set()  # of the present model
+        self._asked_before: set[bytes] = set()  # of the one before it
+
+    def turn_to(self, batch: Sequence[Model], place: int) -> None:
+        if place == 0:
+            self._held = {}
+        self._rest, self._asked_before, self._asked = batch[place:], self._asked, set()
+
+    def answer(
+        self, model: Model, t_span: ArrayLike, operator: Operator, options: Mapping[str, Any]
+    ) -> Solution | None:
+        """The solution that is asked for, or None if it must be found alone."""
+        if model is not self._rest[0]:
+            return None
+        try:
+            way = pickle.dumps((t_span, operator, options))
+        except Exception:  # an argument that cannot be copied cannot be compared either
+            return None
+        self._asked.add(way)
+        if way in self._asked_before and way not in self._held and len(self._held) < MAX_WAYS:
+            found = solve_in_batches([(m, operator) for m in self._rest], t_span, options)
+            self._held[way] = dict(zip(map(id, self._rest), found, strict=True))
+        return self._held.get(way, {}).pop(id(model), None)

@@ -1,0 +1,204 @@
+"""A model's non-negative equilibria, and their stability."""
+
+from typing import cast
+
+import mpmath
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+from scipy.linalg import null_space
+
+from ...checks import Array
+from ...models import Model
+from ...models.delays import resolved
+from ...models.expressions.parser import symbol
+from ...solvers.delays.system import Delayed
+from ..reproduction.disease_free import settled
+from ..structure.delay_equilibria import at_rest, delayed_totals, steady_equations
+from ..structure.people import counters
+from ..structure.population import naive_population
+from ..symbolic import autonomous, conserved_sums, exact_values, idle, with_equations
+from ..timeouts import time_limit
+from .characteristic import Characteristic
+from .newton import newton_search
+from .roots import ExactSearch, NotRational, Root
+from .stability import Equilibria, Equilibrium
+
+STARTS = 300  # of Newton's method, where the exact search does not apply
+QUICK_STARTS = 36  # few enough for a slider
+ROUND_OFF = 1e-14  # of the largest eigenvalue: a smaller one is zero
+CONTINUUM_ROUND_OFF = 1e-12  # the same on a continuum, whose point is less exact
+ON_CONTINUUM = 1e-9  # of the largest state: how near the disease-free state must be to lie on one
+ORDER_DECIMALS = 9  # to which states are compared, so that round-off does not order equilibria
+QUICK = "it was a quick one"
+TOO_LONG = "the exact search took too long"
+FROM_HISTORY = (
+    "People wait out a delay, so these are the equilibria that the ordinary equations can reach "
+    "from a constant history. Another history, or a fractional operator, leads to others."
+)
+
+
+def equilibria(model: Model, *, quick: bool = False, t: float | None = None) -> Equilibria:
+    """All non-negative equilibria.
+
+    A total that the equations conserve keeps its initial value. The search is exact for rational
+    equations; for others, or past SymPy's time limit, it is numerical and says so.
+
+    Args:
+        model: The model.
+        quick: Make only a short numerical search, which is fast enough for a slider.
+        t: A time at which to hold coefficients that vary.
+
+    Returns:
+        The equilibria, those with the fewest occupied states first. A continuum is one entry,
+        shown at the disease-free state if that lies on it. A counter, such as cumulative cases,
+        need not settle; it is NaN.
+
+    Raises:
+        ValueError: If coefficients vary and no time is given, or the equations divide by zero.
+
+    Example:
+        >>> logistic = fl.Model({"y": "r*y*(1 - y/K)"}, {"r": 2, "K": 10}, {"y": 1})
+        >>> [(point.state["y"], point.stability()) for point in fl.equilibria(logistic)]
+        [(0.0, 'unstable'), (10.0, 'stable')]
+    """
+    return search(model, t, why=QUICK if quick else "")
+
+
+class Steady:
+    """The equations of a model's equilibria. Its coefficients must be constant.
+
+    In `model` each counter decays to zero, since it would never settle. `still` is that model with
+    the `steady_equations`, to which `weight` belongs. `laws` holds the weights of each total that
+    the equations conserve, and `totals` the same as floats. Of the totals that only a delay
+    changes, `fixed` have a known end and `loose` have none.
+    """
+
+    def __init__(self, model: Model, weight: float = 1.0) -> None:
+        self.counting = counters(model)
+        self.is_counter = np.isin(model.states, self.counting)
+        self.model = with_equations(model, {state: -symbol(state) for state in self.counting})
+        values = exact_values(model.parameters)
+        equations = [equation.xreplace(values) for equation in self.model.equations.values()]
+        if any(equation.has(sp.zoo, sp.nan) for equation in equations):
+            raise ValueError("the equations divide by zero at these parameter values")
+        self.still, self.fixed, self.loose = self.model, 0, 0
+        if model.delays:
+            equations = [resolved(e, model.states, "an equation") for e in equations]  # lags of 0
+            delayed = delayed_totals(equations)
+            still, self.fixed = steady_equations(self.model, delayed, weight)
+            self.still, self.loose = with_equations(model, still), len(delayed) - self.fixed
+        self.laws = conserved_sums(tuple(equations))
+        self.totals = np.array(self.laws, dtype=float).reshape(-1, len(model.states))
+        held = np.vstack([self.totals, np.eye(len(model.states))[self.is_counter]])
+        self._within = null_space(held) if len(held) else np.eye(len(model.states))
+
+    def equilibrium(self, root: Root) -> Equilibrium:
+        """The equilibrium at a root of the equations."""
+        return equilibrium_at(self.model, root, self._within, self.is_counter, self.fixed)
+
+
+def equilibrium_at(
+    model: Model, root: Root, within: Array, is_counter: Array | bool = False, fixed: int = 0
+) -> Equilibrium:
+    """The equilibrium, as judged by disturbances `within` the span of some columns.
+
+    `fixed` is the number of totals that end where they began, although a delay changes them.
+    """
+    state = dict(zip(model.states, np.where(is_counter, np.nan, root.y).tolist(), strict=True))
+    free = tuple(model.states[i] for i in root.free)
+    if not any(model.delays.values()):
+        return Equilibrium(state, _eigenvalues(model, root, within), free)
+    by_lag = cast(Delayed, model.system()).by_lag(root.y)
+    with np.errstate(invalid="ignore"):  # where there is no derivative, stability is unknown
+        matrices = {lag: within.T @ A @ within for lag, A in by_lag.items()}
+    unknown = np.full(within.shape[1], np.nan, dtype=complex)
+    return Equilibrium(state, unknown, free, Characteristic(matrices, fixed))
+
+
+def search(model: Model, t: float | None, why: str) -> Equilibria:
+    """`why` is a reason not to try the exact search, if there is one."""
+    whole = autonomous(model, t, "an equilibrium")
+    steady = Steady(whole)
+    model, totals = steady.still, steady.totals
+    states, y0 = [*map(symbol, model.states)], np.array([*model.initial.values()])
+    values, start = exact_values(model.parameters), exact_values(model.initial)
+    equations = [equation.xreplace(values) for equation in model.equations.values()]
+    for law in steady.laws:
+        equations.append(sum(w * (s - start[s]) for w, s in zip(law, states, strict=True)))
+
+    roots: list[Root] = []
+    if not why:
+        roots, why = _exact_search(equations, states, y0)
+    if why and not any(root.free for root in roots):
+        roots = newton_search(model, totals, roots, QUICK_STARTS if why == QUICK else STARTS)
+    if model.infected and any(root.free for root in roots):
+        _show_disease_free(at_rest(whole), roots, steady.is_counter)
+
+    roots.sort(key=lambda root: (np.count_nonzero(root.y), *np.round(-root.y, ORDER_DECIMALS)))
+    found = [*map(steady.equilibrium, roots)]
+    piling_up = [
+        state
+        for state in idle(whole)
+        if state not in steady.counting and not totals[:, model.states.index(state)].any()
+    ]
+    notes = [_note(found, why, piling_up), *([FROM_HISTORY] if steady.fixed else [])]
+    return Equilibria(found, complete=not why, note=" ".join(notes).strip())
+
+
+def _eigenvalues(model: Model, root: Root, within: Array) -> NDArray[np.complex128]:
+    """Those for disturbances `within` the span of some columns, largest real part first."""
+    jacobian = model.jacobian(0, root.y)
+    if not np.isfinite(jacobian).all():
+        return np.full(within.shape[1], np.nan, dtype=complex)
+    eigenvalues = np.linalg.eigvals(within.T @ jacobian @ within).astype(complex)
+    noise = (CONTINUUM_ROUND_OFF if root.free else ROUND_OFF) * np.abs(eigenvalues).max(initial=0)
+    eigenvalues.real[np.abs(eigenvalues.real) < noise] = 0
+    eigenvalues[np.abs(eigenvalues) < noise] = 0
+    return np.sort_complex(eigenvalues)[::-1]
+
+
+def _note(found: list[Equilibrium], why: str, piling_up: list[str]) -> str:
+    """What a reader must know to interpret the list."""
+    notes = [f"The search may be incomplete, because {why}."] if why else []
+    for state in piling_up:
+        notes.append(
+            f"{state} only accumulates, so nothing may flow into it at an equilibrium. To find "
+            f'where the other states settle, declare auxiliary=["{state}"].'
+        )
+    if any(point.free for point in found):
+        notes.append("One point stands for each continuum; stability may differ along it.")
+    if any(point.characteristic for point in found):
+        notes.append("Stability allows for the delays, with which eigenvalues do not decide it.")
+    return " ".join(notes)
+
+
+def _show_disease_free(model: Model, roots: list[Root], is_counter: NDArray[np.bool_]) -> None:
+    """Move the point that stands for a continuum to the disease-free state, if that is on it."""
+    try:
+        y = np.where(is_counter, 0, settled(model, naive_population(model)))
+    except ValueError:
+        return
+    if not np.isfinite(y).all():
+        return
+    for root in roots:
+        fixed = np.delete(np.arange(len(y)), root.free)
+        if root.free and np.allclose(root.y[fixed], y[fixed], atol=ON_CONTINUUM * np.abs(y).max()):
+            root.y = y
+            return
+
+
+def _exact_search(
+    equations: list[sp.Expr], states: list[sp.Symbol], near: Array
+) -> tuple[list[Root], str]:
+    """The roots, and why some may be missing."""
+    try:
+        with time_limit():
+            exact = ExactSearch(equations, states, near)
+    except NotRational:
+        return [], "the equations are not rational"
+    except (TimeoutError, mpmath.libmp.NoConvergence):
+        return [], TOO_LONG
+    if not exact.complete:
+        return exact.roots, "part of the solution set is degenerate"
+    return exact.roots, ""

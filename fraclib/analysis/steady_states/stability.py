@@ -1,0 +1,171 @@
+"""Equilibria as results: their states, and their stability under an operator."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...operators import Operator
+from ...solvers.ivp import ORDINARY
+from .characteristic import Characteristic
+
+MARGIN = 1e-9  # relative; an eigenvalue this near the edge of stability is on it
+ORDERS = 401  # scanned for a change of stability; a window narrower than their spacing is missed
+INSET = 1e-9  # from the ends of the range of orders, which an operator may not accept
+BISECTED = 1e-13  # the width at which the search for a critical order ends
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    """A steady state, as `equilibria` finds it.
+
+    Args:
+        state: `{state: value}`, with NaN for a counter.
+        eigenvalues: The Jacobian's, largest real part first, less one zero for each conserved
+            total. They are NaN where the equations have no derivative, or have a delay.
+        free: If this is one point of a continuum, the states that vary along it.
+        characteristic: With a delay, the equation whose roots decide stability instead.
+
+    Example:
+        >>> logistic = fl.Model({"y": "r*y*(1 - y/K)"}, {"r": 2, "K": 10}, {"y": 1})
+        >>> full = fl.equilibria(logistic)[-1]
+        >>> full.state, full.eigenvalues
+        ({'y': 10.0}, array([-2.+0.j]))
+    """
+
+    state: dict[str, float]
+    eigenvalues: NDArray[np.complex128]
+    free: tuple[str, ...] = ()
+    characteristic: Characteristic | None = field(default=None, repr=False)
+
+    def is_stable(self, operator: Operator = ORDINARY) -> bool:
+        """Whether the linearisation is asymptotically stable. No point of a continuum is.
+
+        Args:
+            operator: The derivative, by default the ordinary one.
+
+        Returns:
+            True if `stability` is "stable".
+
+        Example:
+            >>> spiral = fl.analysis.Equilibrium({"x": 0, "y": 0}, np.array([1 + 1j, 1 - 1j]))
+            >>> spiral.is_stable(), spiral.is_stable(fl.Caputo(0.4))
+            (False, True)
+        """
+        if self.characteristic:
+            return self.stability(operator) == "stable"
+        return not self.free and bool(operator.is_stable(self.eigenvalues).all())
+
+    def stability(self, operator: Operator = ORDINARY) -> str:
+        """How small disturbances behave in the linearisation.
+
+        Args:
+            operator: The derivative, by default the ordinary one.
+
+        Returns:
+            "stable", "unstable", "neutral" or "unknown". It is neutral if no disturbance grows but
+            some do not decay, as along a continuum or at R0 = 1. It is unknown where there is no
+            linearisation, or the roots that several delays give cannot be counted.
+
+        Example:
+            >>> fl.analysis.Equilibrium({"x": 0, "y": 0}, np.array([1j, -1j])).stability()
+            'neutral'
+        """
+        if self.characteristic:
+            growing, on_axis, _ = self.characteristic.roots(operator)
+            if growing:
+                return "unstable" if growing > 0 else "unknown"
+            return "neutral" if on_axis or self.free else "stable"
+        if np.isnan(self.eigenvalues).any():
+            return "unknown"
+        moving = self.eigenvalues[self.eigenvalues != 0]
+        if not operator.is_stable(moving - MARGIN * np.abs(moving)).all():
+            return "unstable"
+        return "stable" if self.is_stable(operator) else "neutral"
+
+    def critical_order(self, operator: Operator = ORDINARY) -> float | None:
+        """The highest order at which stability changes.
+
+        Args:
+            operator: The kind of derivative, by default Caputo's. Its own order is ignored.
+
+        Returns:
+            The order, or None if stability is the same at all orders.
+
+        Example:
+            >>> spiral = fl.analysis.Equilibrium({"x": 0, "y": 0}, np.array([1 + 1j, 1 - 1j]))
+            >>> round(spiral.critical_order(), 6)
+            0.5
+        """
+        orders = np.linspace(operator.highest - INSET, INSET, ORDERS)
+        stable = [self.is_stable(operator.with_order(order)) for order in orders]
+        if len(set(stable)) == 1:
+            return None
+        change = stable.index(not stable[0])
+        high, low = orders[change - 1 : change + 1]
+        while high - low > BISECTED:
+            middle = (high + low) / 2
+            same = self.is_stable(operator.with_order(middle)) == stable[0]
+            high, low = (middle, low) if same else (high, middle)
+        return float(high)
+
+
+class Equilibria(list[Equilibrium]):
+    """A list of equilibria, which prints as a table.
+
+    Args:
+        found: The equilibria.
+        complete: Whether the search was exact, so that none is missing.
+        note: Why some may be missing, and what else a reader must know.
+
+    Example:
+        >>> logistic = fl.Model({"y": "r*y*(1 - y/K)"}, {"r": 2, "K": 10}, {"y": 1})
+        >>> found = fl.equilibria(logistic)
+        >>> len(found), found.complete
+        (2, True)
+    """
+
+    def __init__(self, found: Iterable[Equilibrium], complete: bool, note: str) -> None:
+        super().__init__(found)
+        self.complete, self.note = complete, note
+
+    def to_frame(self, operator: Operator = ORDINARY) -> pd.DataFrame:
+        """The equilibria as a table.
+
+        Args:
+            operator: The derivative under which stability is judged, by default the ordinary one.
+
+        Returns:
+            A row for each, with the state, the leading eigenvalue's real part and `stable`. Where
+            that is neither true nor false it is NA, and a column `stability` says why.
+
+        Example:
+            >>> logistic = fl.Model({"y": "r*y*(1 - y/K)"}, {"r": 2, "K": 10}, {"y": 1})
+            >>> fl.equilibria(logistic).to_frame()["stable"].tolist()
+            [False, True]
+        """
+        verdicts = [e.stability(operator) for e in self]
+        rows = [e.state | {"max Re λ": e.eigenvalues.real.max(initial=-np.inf)} for e in self]
+        frame = pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1, name="equilibrium"))
+        if any(e.characteristic for e in self):
+            del frame["max Re λ"]
+        if self:
+            frame["stable"] = stable_column(verdicts)
+        if any(e.free for e in self):
+            frame["continuum in"] = [", ".join(e.free) for e in self]
+        if {"neutral", "unknown"}.intersection(verdicts):
+            frame["stability"] = verdicts
+        return frame
+
+    def __repr__(self) -> str:
+        table = self.to_frame().to_string() if self else "No non-negative equilibrium."
+        return f"{table}\n{self.note}".strip()
+
+
+def stable_column(verdicts: list[str]) -> Any:
+    """A column that is True for stable, False for unstable and otherwise NA."""
+    truths = [{"stable": True, "unstable": False}.get(verdict) for verdict in verdicts]
+    return pd.array(truths, dtype="boolean") if None in truths else np.array(truths, dtype=bool)

@@ -1,0 +1,1 @@
+"""What the equations say of the population: who is counted, and who moves where."""

@@ -1,0 +1,113 @@
+"""A model with delays, as the analyses that do not follow time see it.
+
+At rest the past equals the present. But people who wait out a delay, as in E' = g - g(t - τ), then
+drop out of the equations, and must be put back: E holds τ g of them.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import sympy as sp
+
+from ...models import Model
+from ...models.delays import delays_in, undelayed
+from ...models.expressions.parser import exact, multiplied_out, symbol, terms
+from ...models.expressions.past import Past
+from ..symbolic import conserved_sums, constant, idle, names_in, with_equations
+
+
+def at_rest(model: Model) -> Model:
+    """The model without delays that has the same R0.
+
+    People leave a state that they only wait in at the rate 1/τ, and so stay as long on average.
+    """
+    if not model.delays:
+        return model
+    equations, gains = dict(model.equations), dict(model.new_infections)
+    for state, equation in model.equations.items():
+        if terms(equation) and not terms(undelayed(equation)):
+            leaving = -sp.Add(*(k * term for term, k in terms(equation).items() if term.has(Past)))
+            lags = {past.lag for past in delays_in([leaving])}
+            if len(lags) > 1 and state not in idle(model):
+                raise ValueError(f"{state} is left after several delays; give each its own state")
+            stay = min(lags, key=str)
+            exits = symbol(state) / (stay if constant(model, stay) else 1)
+            if not constant(model, stay) and state not in idle(model):  # nobody stays in it
+                equations[state] = -symbol(state)
+                continue
+            equations, gains = (
+                {s: _replaced(e, leaving, exits, model.states) for s, e in table.items()}
+                for table in (equations, gains)
+            )
+    still = with_equations(model, {state: undelayed(e) for state, e in equations.items()})
+    still.new_infections = {state: undelayed(gain) for state, gain in gains.items()}
+    return still
+
+
+def _replaced(rate: sp.Expr, old: sp.Expr, new: sp.Expr, states: Collection[str]) -> sp.Expr:
+    """`rate`, with any constant multiple of the sum `old` among its terms made one of `new`."""
+    variables = [*map(symbol, states)]
+
+    def varying(term: sp.Expr) -> sp.Expr:
+        return term.as_independent(*variables, as_Add=False)[1]
+
+    parts = set(map(varying, terms(old)))
+    found = sp.Add(*(k * term for term, k in terms(rate).items() if varying(term) in parts))
+    share = sp.cancel(found / old)
+    if found == 0 or names_in(share).intersection(states):
+        return rate
+    return multiplied_out(rate - found) + share * new
+
+
+def delayed_totals(equations: Sequence[sp.Expr]) -> dict[int, list[sp.Rational]]:
+    """The weights of each total that would be conserved but for a delay, by one of its states."""
+    true = conserved_sums(tuple(equations))
+    apparent = conserved_sums(tuple(map(undelayed, equations)))
+    if len(apparent) == len(true):
+        return {}
+    known, found = list(true), []
+    for law in sorted(apparent, key=lambda law: sum(map(bool, law))):
+        if sp.Matrix([*known, law]).rank() > len(known):
+            known.append(law)
+            found.append(law)
+    reduced, pivots = sp.Matrix(found).rref()
+    return dict(zip(pivots, reduced.tolist(), strict=True))
+
+
+def steady_equations(
+    model: Model, totals: Mapping[int, list[sp.Rational]], weight: float = 1.0
+) -> tuple[dict[str, sp.Expr], int]:
+    """The equations of an equilibrium, and how many of the delayed `totals` they fix.
+
+    If a total w·y has the rate h - h(t - τ), then w·y - τ h ends where it began. That takes the
+    place of one of the total's equations, which add up to nothing at rest. The ordinary derivative
+    gives τ h the `weight` 1.
+    """
+    equations, fixed = {s: undelayed(e) for s, e in model.equations.items()}, 0
+    for place, law in totals.items():
+        pairs = list(zip(law, model.equations.items(), strict=True))
+        waiting = _waiting(sp.Add(*(w * equation for w, (_, equation) in pairs)), model.states)
+        if waiting is not None:
+            total = sp.Add(*(w * symbol(state) for w, (state, _) in pairs))
+            total -= exact(weight) * waiting
+            equations[model.states[place]], fixed = _at_first(model, total) - total, fixed + 1
+    return equations, fixed
+
+
+def _waiting(rate: sp.Expr, states: Sequence[str]) -> sp.Expr | None:
+    """Σ τ h for a `rate` of Σ h - h(t - τ). None if a term mixes states at different times."""
+    found = sp.S.Zero
+    for term, factor in terms(rate).items():
+        if delays := delays_in([term]):
+            present = term.xreplace({past: sp.Dummy() for past in delays})
+            if len({past.lag for past in delays}) > 1 or names_in(present).intersection(states):
+                return None
+            found -= factor * delays[0].lag * undelayed(term)
+    return found
+
+
+def _at_first(model: Model, formula: sp.Expr) -> sp.Expr:
+    """`formula` at the initial values, in the parameters that those follow."""
+    follow = {name: f for name, f in model.formulas.items() if name in model.states}
+    for name in reversed(follow):  # each follows those that it uses
+        formula = formula.xreplace({symbol(name): follow[name]})
+    return formula.xreplace({symbol(state): exact(y) for state, y in model.initial.items()})

@@ -1,0 +1,171 @@
+"""How many people there are, and where they were before the disease."""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ...checks import Array
+from ...models import Model
+from ...models.expressions.parser import symbol, terms
+from ..symbolic import by_state_part, constant, factors_in, names_in
+from .groups import Group, find_groups
+from .people import ROUNDING, people, running_totals
+from .transfers import Items
+
+RIVAL = 0.1  # a divisor below this share of a population is no count of it, but a period, say
+
+
+def groups(model: Model) -> list[Group]:
+    """The model's people, in groups that stay apart."""
+    items = tuple((state, model.equations[state]) for state in people(model))
+    return find_groups(items, model.states, model.infected)
+
+
+def before_infection(model: Model, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The states' `values`, numbers or symbols, with all past infection susceptible again."""
+    y = dict(values)
+    for group in groups(model):
+        occupied = [state for state in group.naive if model.initial[state]]
+        present, moved = (sum(values[s] for s in states) for states in (occupied, group.past))
+        if occupied:  # in proportion to their sizes
+            y |= {state: values[state] * (present + moved) / present for state in occupied}
+        else:
+            y |= {state: moved / len(group.naive) for state in group.naive}
+        y |= dict.fromkeys(group.past, 0)
+    return with_totals(model, y | dict.fromkeys(model.infected, 0))
+
+
+def with_totals(model: Model, y: dict[str, Any]) -> dict[str, Any]:
+    """`y`, with each state that is a running total set to the sum of its members."""
+    return y | {s: sum(y[m] for m in members) for s, members in running_totals(model).items()}
+
+
+def naive_population(model: Model) -> Array:
+    """The initial population, with everyone infected or past infection made susceptible again."""
+    return np.array([*before_infection(model, model.initial).values()], dtype=float)
+
+
+def named_totals(model: Model) -> dict[tuple[str, ...], sp.Expr]:
+    """{states: their total} for each closed population whose size the model gives.
+
+    That is the N of β S I/N, or a parameter that no equation uses, if it has about that size.
+    Failing a name, it is a number written in the place of N, or 1.
+    """
+    separate = [group.members for group in groups(model)]
+    everyone = tuple(state for members in separate for state in members)
+    totals = _totals_by_name(model, separate) or _totals_by_name(model, [everyone])
+    taken = {state for members in totals for state in members}
+    for group in groups(model):
+        if group.naive and taken.isdisjoint(group.members):
+            sizes = [sp.S.One, *_numeric_divisors(model, group)]
+            if fitting := [n for n in sizes if _has_size(model, group.members, float(n))]:
+                totals[group.members] = fitting[0]
+    return totals
+
+
+def _totals_by_name(
+    model: Model, populations: list[tuple[str, ...]]
+) -> dict[tuple[str, ...], sp.Expr]:
+    contacts = _divided_contacts(model)
+    closeness = {  # how many of the population's states meet in a contact that the name divides
+        (name, members): max((len(met.intersection(members)) for met in meetings), default=0)
+        for name, meetings in contacts.items()
+        if meetings or model.parameters[name] != 1
+        for members in populations
+        if _has_size(model, members, model.parameters[name])
+    }
+
+    def is_closest(name: str, members: tuple[str, ...]) -> bool:
+        """Of two names for one population, or two populations for one name, the closer wins."""
+        rivals = [(n, m) for n, m in closeness if (n == name) != (m == members)]
+        return all(closeness[rival] < closeness[name, members] for rival in rivals)
+
+    return {members: symbol(name) for name, members in closeness if is_closest(name, members)}
+
+
+def _has_size(model: Model, members: tuple[str, ...], size: float) -> bool:
+    """Whether they are a closed population of about that size, with or without the first cases."""
+    total = sum(model.initial[state] for state in members)
+    healthy = sum(model.initial[state] for state in members if state not in model.infected)
+    near = abs(total - size) <= ROUNDING * total or math.isclose(healthy, size)
+    return size > 0 and near and _is_closed(model, members)
+
+
+def _numeric_divisors(model: Model, group: Group) -> list[sp.Expr]:
+    """The 1000 of β S I/1000. Without a β beside it, such a number is a rate and no size."""
+    return sorted(
+        -1 / factor
+        for state in group.naive
+        for term, factor in terms(model.equations[state]).items()
+        if factor < 0
+        and factors_in(term, model.infected)
+        and factors_in(term, model.parameters)
+        and (1 / factor).is_Integer
+    )
+
+
+def _divided_contacts(model: Model) -> dict[str, list[set[str]]]:
+    """For each parameter that divides contacts alone, or is unused, the states that meet there."""
+    return _find_divided_contacts(tuple(model.equations.items()), tuple(model.parameters))
+
+
+@lru_cache(maxsize=128)
+def _find_divided_contacts(items: Items, parameters: tuple[str, ...]) -> dict[str, list[set[str]]]:
+    states = [state for state, _ in items]
+    every = {term for _, equation in items for term in terms(equation)}
+    used = set().union(*map(names_in, every))
+    found = {}
+    for name in parameters:
+        met = [factors_in(t, states) for t in every if 1 / symbol(name) in sp.Mul.make_args(t)]
+        if name not in used or (met and min(map(len, met)) > 1):
+            found[name] = met
+    return found
+
+
+def _is_closed(model: Model, members: tuple[str, ...]) -> bool:
+    """Whether their total stays constant while nobody is infected."""
+    zeros = {symbol(state): sp.S.Zero for state in model.infected}
+    balance = sp.Add(*(model.equations[state] for state in members)).xreplace(zeros)
+    return all(constant(model, c) == 0 for c in by_state_part(balance, model.states).values())
+
+
+def closed_groups(model: Model) -> list[Group]:
+    """The groups with susceptible members whose total stays constant while nobody is infected."""
+    return [group for group in groups(model) if group.naive and _is_closed(model, group.members)]
+
+
+def rival_totals(model: Model) -> list[tuple[str, tuple[str, ...]]]:
+    """(N, states) where N divides a closed population's contacts but is not its initial size."""
+    contacts = _divided_contacts(model)
+    named = named_totals(model)
+    return [
+        (name, group.members)
+        for group in closed_groups(model)
+        if not any(set(group.members) <= set(members) for members in named)
+        for name, meetings in contacts.items()
+        if symbol(name) not in named.values()
+        and any(met.intersection(group.naive) for met in meetings)
+        and model.parameters[name] > RIVAL * sum(model.initial[s] for s in group.members)
+    ]
+
+
+def varied(model: Model, values: Mapping[str, float]) -> Model:
+    """`model.with_values`, except that a closed population grows with the N that names its size."""
+    changed = model.with_values(values)
+    try:
+        divisors = _divided_contacts(model)
+    except ValueError:  # the equations are too long to multiply out, so no N is known
+        return changed
+    if all(changed.parameters[name] == model.parameters[name] for name in divisors):
+        return changed
+    for members, size in named_totals(model).items():
+        old, new = (sum(m.initial[s] for s in members if s not in values) for m in (model, changed))
+        growth = constant(changed, size) / constant(model, size)
+        if growth != 1 and new == old:  # or else the initial values are formulas that follow N
+            scaled = {s: model.initial[s] * growth for s in members if s not in values}
+            changed = changed.replace(initial=scaled)
+    return changed

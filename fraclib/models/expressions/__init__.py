@@ -1,0 +1,1 @@
+"""Formulas: from text to SymPy, and from there to numerical functions and LaTeX."""

@@ -1,0 +1,280 @@
+"""Python source for SymPy expressions, and for their derivatives by the states.
+
+Each distinct subexpression becomes one assignment. Derivatives follow by the chain rule, from one
+assignment to the next, which is far quicker than differentiating every equation by every state.
+All names in the source are our own, so none of a user's text is in it.
+
+Every branch of a choice is computed, so that one source serves floats and arrays. In a program that
+chooses, an assignment that fails therefore gives NaN, which matters only if its branch is taken.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+from functools import lru_cache, reduce
+
+import sympy as sp
+from sympy.printing.pycode import PythonCodePrinter
+
+from . import extended_range as wide
+from .parser import TIME, symbol
+from .piecewise import Cases, Comparison, Condition, Floor
+
+PLAIN_EXPONENT = 4  # whole powers up to this cannot overflow; see wide.SAFE
+LONGEST_SUM = 100  # terms in a statement; Python's compiler recurses over them
+
+_NAME = re.compile(r"\b(?:t|[yv]\d+)\b")  # of a value that may differ from point to point
+
+Slopes = dict[int, str]  # the derivatives other than zero, by the number of the state
+
+
+def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """The derivative away from any step."""
+    return sp.diff(expression, variable).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+
+
+class _Printer(PythonCodePrinter):
+    """Code that runs on floats and on arrays alike, given the functions of `wide`."""
+
+    def __init__(self) -> None:
+        super().__init__({"fully_qualified_modules": False, "inline": True})
+
+    def _print_Symbol(self, expr: sp.Symbol) -> str:
+        return str(expr.name)  # SymPy would strip a slot's braces
+
+    def _print_Pow(self, expr: sp.Pow, rational: bool = False) -> str:
+        if (2 * expr.exp).is_Integer and abs(expr.exp) <= PLAIN_EXPONENT:
+            return str(super()._print_Pow(expr, rational))
+        return f"power({self._print(expr.base)}, {self._print(expr.exp)})"
+
+    def _print_Rational(self, expr: sp.Rational) -> str:
+        if max(abs(expr.p), expr.q) > wide.SAFE:
+            return f"number({expr.p:#x}, {expr.q:#x})"  # Python limits the length of decimals
+        return repr(expr.p / expr.q)
+
+    _print_Integer = _print_Rational
+
+    def _print_Float(self, expr: sp.Float) -> str:
+        return self._print_Rational(sp.Rational(expr))
+
+    def _print_Heaviside(self, expr: sp.Heaviside) -> str:
+        return f"heaviside({self._print(expr.args[0])}, {self._print(expr.args[1])})"
+
+    def _print_sign(self, expr: sp.sign) -> str:
+        return f"sign({self._print(expr.args[0])})"
+
+    def _print_Floor(self, expr: Floor) -> str:
+        return f"floor({self._print(expr.args[0])})"
+
+    def _print_polygamma(self, expr: sp.polygamma) -> str:  # in the slope of a factorial
+        return f"polygamma({expr.args[0]}, {self._print(expr.args[1])})"
+
+    def _print_Max(self, expr: sp.Max | sp.Min) -> str:
+        name = "maximum" if isinstance(expr, sp.Max) else "minimum"
+        return reduce(lambda a, b: f"{name}({a}, {b})", map(self._print, expr.args))
+
+    _print_Min = _print_Max
+
+
+_PRINTER = _Printer()
+
+
+@lru_cache(maxsize=4096)
+def _slot(number: int) -> sp.Symbol:
+    """A symbol that prints as a field of `str.format`."""
+    return sp.Symbol(f"{{{number}}}", real=True)
+
+
+@lru_cache(maxsize=4096)
+def _template(form: sp.Expr, by: int | None = None) -> str:
+    """The code for a function of slots, or for its derivative `by` one of them."""
+    if by is not None:  # p x^(p-1) has a value at x = 0, and SymPy's p x^p / x has none
+        form = sp.powsimp(derivative(form, _slot(by)), combine="exp")
+    return str(_PRINTER.doprint(form))
+
+
+def _operands(node: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
+    """A power or a function as a form with slots, and what fills them."""
+    if not all(isinstance(argument, sp.Expr) for argument in node.args):  # such as a Piecewise
+        operands = sorted(node.free_symbols, key=str)
+        return node.xreplace({used: _slot(i) for i, used in enumerate(operands)}), operands
+    operands = [argument for argument in node.args if not argument.is_Number]
+    slots = [a if a.is_Number else _slot(operands.index(a)) for a in node.args]
+    return node.func(*slots), operands
+
+
+class Program:
+    """The statements of a function of (t, states, parameters), written as they are asked for.
+
+    `is_plain` tells that the values so far use neither the time nor a function of a state: only
+    arithmetic, in which no narrow pulse can hide.
+    """
+
+    def __init__(
+        self, states: Sequence[str], parameters: Sequence[str], differentiated: bool
+    ) -> None:
+        self._differentiated, self.is_plain = differentiated, True
+        y, p = [f"y{i}" for i in range(len(states))], [f"p{i}" for i in range(len(parameters))]
+        self._y, self._p, self._varying = ", ".join(y), ", ".join(p), {"t", *y}
+        self._once: list[str] = []
+        self._at_each_point: list[str] = []
+        self._names = dict(zip(map(symbol, [*states, *parameters]), [*y, *p], strict=True))
+        self._assigned: dict[str, str] = {}
+        self._slopes: dict[str, Slopes] = {name: {i: "1.0"} for i, name in enumerate(y)}
+        self._links: dict[str, list[tuple[str, str]]] = {}  # (operand, code of the slope by it)
+        self._choices: dict[str, tuple[str, str, str]] = {}  # condition, if it holds, if not
+
+    def source(self, results: Iterable[str]) -> str:
+        """The definition of a `function` that lists the `results` at one point after another."""
+        once, at_each_point, returned = self._once, self._at_each_point, "results"
+        if self._choices:
+            once, at_each_point = _guarded(once), _guarded(at_each_point)
+            returned = "defined(results)"
+        lines = [
+            "def function(times, points, parameters):",
+            f"    [{self._p}], results = parameters, []",
+            *(f"    {line}" for line in once),
+            f"    for t, [{self._y}] in zip(times, points):",
+            *(f"        {line}" for line in at_each_point),
+            f"        results += [{', '.join(results)}]",
+            f"    return {returned}",
+        ]
+        return "\n".join(lines)
+
+    def value(self, node: sp.Expr) -> str:
+        """The name that holds the value of `node`."""
+        if node not in self._names:
+            if node == TIME:
+                self._names[node], self.is_plain = "t", False
+            elif node.is_Symbol:
+                raise ValueError(f"the formula uses {node}, which has no value")
+            elif node.is_Add or node.is_Mul:
+                self._names[node] = self._sum(sp.Add.make_args(node))
+            elif isinstance(node, Cases | Condition):
+                self._names[node] = self._decided(node)
+                self.is_plain &= self._names[node] not in self._varying
+            elif node.is_Atom:
+                self._names[node] = self._assign(_template(node))
+            else:
+                self._names[node] = self._call(node)
+        return self._names[node]
+
+    def slopes(self, name: str) -> Slopes:
+        """The names that hold the derivatives of the value called `name`."""
+        if name not in self._slopes and name in self._choices:
+            self._choose_slopes(name)
+        if name not in self._slopes:
+            terms: dict[int, list[str]] = {}
+            for operand, code in self._links.get(name, ()):
+                if inner := self.slopes(operand):
+                    outer = self._assign(code)
+                    for state, slope in inner.items():
+                        terms.setdefault(state, []).append(_product([outer, slope]))
+            self._slopes[name] = {state: self._total(parts) for state, parts in terms.items()}
+        return self._slopes[name]
+
+    def _choose_slopes(self, name: str) -> None:
+        """Those of the branch that is taken. Zero times the other's might be NaN."""
+        chain = []  # a long list of cases is too deep for recursion
+        while name in self._choices and name not in self._slopes:
+            chain.append(name)
+            name = self._choices[name][-1]
+        for link in reversed(chain):
+            condition, *branches = self._choices[link]
+            yes, no = map(self.slopes, branches)
+            self._slopes[link] = {
+                state: self._choice(condition, yes.get(state, "0.0"), no.get(state, "0.0"))
+                for state in yes | no
+            }
+
+    def _choice(self, condition: str, yes: str, no: str) -> str:
+        name = self._assign(f"by_sign({condition}, {yes}, {no}, {yes})")
+        self._choices[name] = condition, yes, no
+        return name
+
+    def _decided(self, node: Cases | Condition) -> str:
+        if isinstance(node, Comparison):
+            left, right = map(self.value, node.args)
+            below, equal, above = map(float, node.truths)
+            return self._assign(f"by_sign({left} - {right}, {below}, {equal}, {above})")
+        if isinstance(node, Cases):
+            name = "nan" if node.otherwise is None else self.value(node.otherwise)
+            for value, condition in reversed(node.branches):
+                name = self._choice(self.value(condition), self.value(value), name)
+            return name
+        *others, name = map(self.value, node.args)
+        for other in reversed(others):
+            name = self._choice(other, *(("1.0", name) if node.decisive else (name, "0.0")))
+        return name
+
+    def _assign(self, code: str) -> str:
+        if code.isidentifier() or code.replace(".", "", 1).lstrip("-").isdigit():
+            return code if code[0] != "-" else f"({code})"
+        if code not in self._assigned:
+            name = self._assigned[code] = f"v{len(self._assigned)}"
+            if self._varying.isdisjoint(_NAME.findall(code)):
+                self._once.append(f"{name} = {code}")
+            else:
+                self._at_each_point.append(f"{name} = {code}")
+                self._varying.add(name)
+        return self._assigned[code]
+
+    def _total(self, terms: list[str]) -> str:
+        while len(terms) > LONGEST_SUM:
+            terms = [self._total(terms[:LONGEST_SUM]), *terms[LONGEST_SUM:]]
+        return self._assign(" + ".join(terms).replace(" + -", " - "))
+
+    def _linked(self, name: str, links: list[tuple[str, str]]) -> str:
+        """Note what `name` is made of, unless it is only another name for its operand."""
+        if all(operand != name for operand, _ in links):
+            self._links[name] = links
+        return name
+
+    def _sum(self, terms: Sequence[sp.Expr]) -> str:
+        """Numbers are kept apart from their products, so a flow is computed once for both ends."""
+        links = []
+        for term in terms:
+            factors = sp.Mul.make_args(term)
+            if factors[0].is_Number:
+                links.append((self._quotient(factors[1:]), _template(factors[0])))
+            else:
+                links.append((self._quotient(factors), "1.0"))
+        written = [f"-{name}" if k == "-1.0" else _product([k, name]) for name, k in links]
+        return self._linked(self._total(written), links)
+
+    def _quotient(self, factors: Sequence[sp.Expr]) -> str:
+        above = [self.value(factor) for factor in factors if not _is_reciprocal(factor)]
+        below = [self.value(factor.base) for factor in factors if _is_reciprocal(factor)]
+        name = self._assign("/".join([_product(above), *below]))
+        links = [
+            (operand, "/".join([_product(above[:i] + above[i + 1 :]), *below]))
+            for i, operand in enumerate(above)
+        ]
+        return self._linked(name, links + [(operand, f"-{name}/{operand}") for operand in below])
+
+    def _call(self, node: sp.Expr) -> str:
+        form, operands = _operands(node)
+        names = [self.value(operand) for operand in operands]
+        name = self._assign(_template(form).format(*names))
+        if name in self._varying and not (node.is_Pow and node.exp in (2, 3)):
+            self.is_plain = False
+        if not self._differentiated:  # SymPy cannot differentiate every function that has a value
+            return name
+        slopes = [_template(form, i).format(*names) for i in range(len(names))]
+        links = [link for link in zip(names, slopes, strict=True) if link[1] != "0.0"]
+        return self._linked(name, links)
+
+
+def _guarded(assignments: list[str]) -> list[str]:
+    return [
+        line
+        for assignment in assignments
+        for line in (f"try: {assignment}", f"except FAILURES: {assignment.split()[0]} = nan")
+    ]
+
+
+def _is_reciprocal(factor: sp.Expr) -> bool:
+    return bool(factor.is_Pow and factor.exp is sp.S.NegativeOne)
+
+
+def _product(factors: list[str]) -> str:
+    return "*".join(factor for factor in factors if factor != "1.0") or "1.0"

@@ -1,0 +1,240 @@
+"""SymPy expressions as fast numerical functions."""
+
+import contextlib
+import copy
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property, lru_cache
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ... import checks
+from ...checks import Array
+from ...solvers.ensemble.system import Abandoned, Batch
+from ...solvers.system import System
+from ..switches import has_threshold
+from . import extended_range as wide
+from .codegen import Program, derivative as derivative
+from .parser import symbol
+from .spelling import by_known_name
+
+FAILURES = ArithmeticError, ValueError, TypeError  # the last where a power comes out complex
+
+
+class Compiled:
+    """Expressions in (t, states, parameters), or with `slopes` their Jacobian, row by row."""
+
+    def __init__(
+        self,
+        expressions: Sequence[sp.Expr],
+        states: Sequence[str],
+        parameters: Sequence[str],
+        slopes: bool = False,
+    ) -> None:
+        program = Program(states, parameters, slopes)
+        entries = {i: program.value(sp.sympify(e, strict=True)) for i, e in enumerate(expressions)}
+        if slopes:
+            entries = {
+                row * len(states) + column: slope
+                for row, name in entries.items()
+                for column, slope in program.slopes(name).items()
+            }
+        self.is_plain = program.is_plain
+        self._size = len(expressions) * (len(states) if slopes else 1)
+        self._places = np.array(list(entries), dtype=int) if slopes else None
+        namespace: dict[str, Any] = dict(wide.ON_FLOATS)
+        exec(program.source(entries.values()), namespace)
+        self._on_floats = namespace["function"]
+        self._on_arrays = FunctionType(self._on_floats.__code__, dict(wide.ON_ARRAYS))
+
+    def __call__(self, t: Sequence[float], y: Array, parameters: Sequence[float]) -> Array:
+        """Values of shape (points, expressions); NaN at a point where arithmetic fails."""
+        try:
+            return self._placed(self._on_floats(t, y.tolist(), parameters), len(y))
+        except FAILURES:
+            if len(y) == 1:
+                return self._through_infinity(t[0], y, parameters)
+            return np.vstack(
+                [self([time], p[None], parameters) for time, p in zip(t, y, strict=True)]
+            )
+
+    def _placed(self, values: list[float], points: int) -> Array:
+        found = np.fromiter(values, float, len(values))
+        if self._places is None:
+            return found.reshape(points, self._size)
+        result = np.zeros((points, self._size))
+        result[:, self._places] = found.reshape(points, len(self._places))
+        return result
+
+    def _through_infinity(self, t: float, y: Array, parameters: Sequence[float]) -> Array:
+        """The values where 1/0 is infinite, so that 1/(1 + (K/t)^n) has one at t = 0."""
+        with contextlib.suppress(*FAILURES), np.errstate(all="ignore"):
+            values = self._placed(self._on_floats([np.float64(t)], y, np.array(parameters)), 1)
+            if np.isfinite(values).all():
+                return values
+        return np.full((1, self._size), math.nan)
+
+    def of_members(self, t: Array, y: Array, parameters: Array, wanted: Array) -> Array:
+        """The values for many members at once, of shape (points, expressions, members).
+
+        `t` has shape (points, 1 or members), `y` (points, states, members) and `parameters`
+        (parameters, members). The members that are not `wanted` get zeros.
+        """
+        result = np.zeros((len(y), self._size, len(wanted)))
+        places = range(self._size) if self._places is None else self._places.tolist()
+        try:
+            values = self._on_arrays([t], [y.transpose(1, 0, 2)], parameters)
+            for place, value in zip(places, values, strict=True):
+                result[:, place] = value
+        except FAILURES:  # a function that takes no arrays
+            result[:] = math.nan
+        if not wanted.all():
+            result[:, :, ~wanted] = 0
+        if not math.isfinite(result.sum()):
+            doubtful: Any = ~np.isfinite(result).all(axis=1) & np.isfinite(y).all(axis=1)
+            times = np.broadcast_to(t, doubtful.shape)
+            for i in np.flatnonzero(doubtful.any(axis=0)):
+                at = doubtful[:, i]
+                result[at, :, i] = self(
+                    times[at, i].tolist(), y[at, :, i], parameters[:, i].tolist()
+                )
+        return result
+
+
+compiled = lru_cache(maxsize=256)(Compiled)
+
+
+def value_of(formula: sp.Expr, values: Mapping[str, float]) -> float:
+    """A formula in `values` alone, as a float; NaN where arithmetic fails."""
+    used = names_used(formula)
+    function = compiled((formula,), (), used)
+    return float(function([0.0], np.empty((1, 0)), [values[name] for name in used])[0, 0])
+
+
+@lru_cache(maxsize=1024)
+def names_used(formula: sp.Expr) -> tuple[str, ...]:
+    return tuple(sorted(used.name for used in formula.free_symbols))
+
+
+def follow(formulas: Mapping[str, sp.Expr], values: Mapping[str, float]) -> dict[str, float]:
+    """`values`, with those in `formulas` computed anew. Each formula comes after those it uses."""
+    found = dict(values)
+    for name, formula in formulas.items():
+        found[name] = value_of(formula, found)
+        if not math.isfinite(found[name]):
+            at = ", ".join(f"{used} = {found[used]:g}" for used in names_used(formula))
+            shown = f"{name} = {formula}, at {at}," if at else f"the value of {name}"
+            raise ValueError(f"{shown} is not a finite real number")
+    return found
+
+
+@lru_cache(maxsize=128)
+def jacobian(expressions: tuple[sp.Expr, ...], states: tuple[str, ...]) -> tuple[sp.Expr, ...]:
+    """The Jacobian's entries, row by row."""
+    return tuple(derivative(e, symbol(state)) for e in expressions for state in states)
+
+
+class _Code:
+    """What all models with the same equations share. The Jacobian is compiled on first use."""
+
+    def __init__(
+        self, equations: tuple[sp.Expr, ...], states: tuple[str, ...], parameters: tuple[str, ...]
+    ) -> None:
+        self._arguments = equations, states, parameters
+        self.rates = Compiled(*self._arguments)
+        self.may_pulse = not self.rates.is_plain
+        self.has_threshold = self.may_pulse and has_threshold(equations, states)
+
+    @cached_property
+    def jacobian(self) -> Compiled:
+        return Compiled(*self._arguments, slopes=True)
+
+
+_code = lru_cache(maxsize=128)(_Code)
+
+
+class Equations(System):
+    """A model's right-hand side and exact Jacobian. Changes are to parameters by name.
+
+    `powers` gives the power to which a parameter is raised. `formulas` gives those parameters that
+    follow others, each after the ones that it uses. `inputs` names values that the equations take
+    after the states, and for which the Jacobian has columns too.
+    """
+
+    def __init__(
+        self,
+        equations: Mapping[str, sp.Expr],
+        parameters: Mapping[str, float],
+        powers: Mapping[str, float],
+        formulas: Mapping[str, sp.Expr] | None = None,
+        inputs: tuple[str, ...] = (),
+    ) -> None:
+        self.names, self._parameters, self._powers = tuple(equations), tuple(parameters), powers
+        self.code = _code(tuple(equations.values()), self.names + inputs, self._parameters)
+        self.may_pulse = self.code.may_pulse
+        self._given, self._formulas = dict(parameters), formulas or {}
+        self._values = self._raised(parameters)
+
+    def checked(self, change: Any) -> dict[str, float]:
+        if not isinstance(change, Mapping):
+            raise TypeError(f"a change must be a dict of parameter values, not {change!r}")
+        named = by_known_name(change, self._parameters, "a parameter")
+        numbers = {name: checks.number(value, name) for name, value in named.items()}
+        self._raised(numbers)  # refuses a negative rate before the solve starts
+        return numbers
+
+    def apply(self, change: Mapping[str, float]) -> None:
+        self._formulas = {name: f for name, f in self._formulas.items() if name not in change}
+        self._given = follow(self._formulas, {**self._given, **change})
+        self._values = self._raised(self._given)
+
+    def _raised(self, values: Mapping[str, float]) -> list[float]:
+        for name, power in self._powers.items():
+            if values.get(name, 0) < 0 and power != 1:
+                raise ValueError(f"the rate {name} is negative, so it has no power {power:g}")
+        return [value ** self._powers.get(name, 1) for name, value in values.items()]
+
+    def rates(self, t: Sequence[float], y: Array) -> Array:
+        return self.code.rates(t, y, self._values)
+
+    def jacobians(self, t: Sequence[float], y: Array, f: Array) -> Array:
+        return self.code.jacobian(t, y, self._values).reshape(len(y), -1, y.shape[1])
+
+
+class ManyEquations(Batch):
+    """The same equations at several sets of parameter values, evaluated on arrays."""
+
+    def __init__(self, systems: Sequence[Equations]) -> None:
+        super().__init__(systems[0].names, len(systems))
+        self._systems, self.code = systems, systems[0].code
+        self.may_pulse = self.code.may_pulse
+        self._stack_values()
+
+    def _stack_values(self) -> None:
+        self._values = np.array([system._values for system in self._systems]).T.copy()
+
+    def checked(self, change: Any) -> dict[str, float]:
+        checked = [system.checked(change) for system in self._systems]  # each may refuse it
+        return checked[0]
+
+    def apply(self, change: Mapping[str, float]) -> None:
+        self._systems = [copy.copy(system) for system in self._systems]
+        try:
+            for system in self._systems:
+                system.apply(change)
+        except ValueError:  # one member's formula has no value, which it must report alone
+            raise Abandoned from None
+        self._stack_values()
+
+    def _evaluate(self, function: Compiled, t: Any, y: Array) -> Array:
+        times, states = np.asarray(t).reshape(len(y), -1), y.reshape(len(y), -1, self.members)
+        return function.of_members(times, states, self._values, self.aboard)
+
+    def _rates(self, t: Any, y: Array) -> Array:
+        return self._evaluate(self.code.rates, t, y)
+
+    def _jacobians(self, t: Any, y: Array) -> Array:
+        return self._evaluate(self.code.jacobian, t, y)

@@ -1,0 +1,99 @@
+"""Shorthands, given in any order, and formulas with them written out."""
+
+import graphlib
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+import sympy as sp
+
+from .limits import Refused, combine
+from .parser import MAX_QUOTED, parse, symbol
+
+MAX_DEFINITIONS = 10_000  # reading so many takes a second or two
+MAX_CHAIN = 1000  # names, each of which is defined by the next
+MAX_DEFINITION_SIZE = 20_000  # operations, once written out; a chain can double at each link
+MAX_FORMULA_SIZE = 50_000  # the same for an equation, which may use a definition many times
+MAX_NESTING = 60  # levels, once written out; a derivative needs ten calls of Python's for each
+
+
+def in_order(formulas: Mapping[str, sp.Expr], kind: str) -> list[str]:
+    """The names of `formulas`, each after those that it uses. `kind` names them in errors."""
+    uses = {
+        name: sorted(used.name for used in formula.free_symbols if used.name in formulas)
+        for name, formula in formulas.items()
+    }
+    try:
+        order = list(graphlib.TopologicalSorter(uses).static_order())
+    except graphlib.CycleError as error:
+        circle = " needs ".join(reversed(error.args[1]))
+        raise ValueError(f"the {kind} go round in a circle: {circle[:MAX_QUOTED]}") from None
+    lengths: dict[str, int] = {}
+    for name in order:
+        lengths[name] = 1 + max((lengths[used] for used in uses[name]), default=0)
+        if lengths[name] > MAX_CHAIN:
+            raise ValueError(f"{name} ends a chain of over {MAX_CHAIN:,} {kind}")
+    return order
+
+
+class _Full(NamedTuple):
+    """An expression free of definitions, and upper bounds on its operations and levels."""
+
+    expression: sp.Expr
+    size: int = 1
+    nesting: int = 0
+
+
+class Definitions:
+    """`written` maps each shorthand's symbol to its formula as declared."""
+
+    @classmethod
+    def read(cls, texts: Mapping[str, Any], names: Mapping[str, sp.Expr]) -> Self:
+        """The definitions in `texts`, which may use `names`."""
+        if len(texts) > MAX_DEFINITIONS:
+            raise ValueError(
+                f"{len(texts):,} definitions are over the limit of {MAX_DEFINITIONS:,}"
+            )
+        return cls({name: parse(text, names, _title(name)) for name, text in texts.items()})
+
+    def __init__(self, short: Mapping[str, sp.Expr]) -> None:
+        self.written = {symbol(name): formula for name, formula in short.items()}
+        self._full: dict[sp.Symbol, _Full] = {}
+        for name in in_order(short, "definitions"):
+            self._full[symbol(name)] = self._checked(short[name], _title(name), MAX_DEFINITION_SIZE)
+
+    def in_full(self, expression: sp.Expr, where: str) -> sp.Expr:
+        """`expression` with its definitions written out. `where` names it in errors."""
+        if not expression.free_symbols & self._full.keys():
+            return expression
+        if isinstance(expression, sp.MatrixBase):
+            return expression.applyfunc(lambda entry: self.in_full(entry, where))
+        return self._checked(expression, where, MAX_FORMULA_SIZE).expression
+
+    def _checked(self, expression: sp.Expr, where: str, limit: int) -> _Full:
+        try:
+            return self._rebuilt(expression, limit)
+        except Refused as error:
+            raise ValueError(f"{where}, with its definitions written out, {error}") from None
+
+    def _rebuilt(self, node: sp.Expr, limit: int) -> _Full:
+        if not node.args:
+            return self._full.get(node, _Full(node))
+        parts = [self._rebuilt(operand, limit) for operand in node.args]
+        size = 1 + sum(part.size for part in parts)
+        if size > limit:
+            raise Refused(f"has over {limit:,} operations")
+        nesting = max(part.nesting + _adds_a_level(node, part.expression) for part in parts)
+        if nesting > MAX_NESTING:
+            raise Refused(f"is nested over {MAX_NESTING} levels deep")
+        operands = tuple(part.expression for part in parts)
+        full = node if operands == node.args else combine(node.func, operands)
+        return _Full(full, size, nesting if full.args else 0)
+
+
+def _adds_a_level(node: sp.Expr, operand: sp.Expr) -> bool:
+    """A sum within a sum, or a product within a product, merges with it."""
+    return not (node.func is operand.func and (node.is_Add or node.is_Mul))
+
+
+def _title(name: str) -> str:
+    return f"the definition of {name}"

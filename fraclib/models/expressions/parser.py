@@ -1,0 +1,261 @@
+"""Equation text to SymPy, through a whitelist. The text is parsed and never evaluated."""
+
+import ast
+import re
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any
+
+import sympy as sp
+
+from ... import checks
+from . import piecewise as choices
+from .limits import Refused, combine
+from .past import Past
+from .spelling import doubt, plain
+
+TIME = sp.Symbol("t", real=True)
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "exp": sp.exp,
+    "log": sp.log,
+    "ln": sp.log,
+    "log10": lambda x: combine(sp.log, [x]) / sp.log(10),
+    "sqrt": lambda x: combine(sp.Pow, [x, sp.S.Half]),
+    "sin": sp.sin,
+    "cos": sp.cos,
+    "tan": sp.tan,
+    "asin": sp.asin,
+    "acos": sp.acos,
+    "atan": sp.atan,
+    "sinh": sp.sinh,
+    "cosh": sp.cosh,
+    "tanh": sp.tanh,
+    "asinh": sp.asinh,
+    "acosh": sp.acosh,
+    "atanh": sp.atanh,
+    "abs": sp.Abs,
+    "min": sp.Min,
+    "max": sp.Max,
+    "step": lambda x: sp.Heaviside(x, 1),
+    "floor": choices.Floor,
+    "ceiling": lambda x: -combine(choices.Floor, [-x]),
+    "mod": lambda x, y: x - y * combine(choices.Floor, [x * _reciprocal(y)]),
+    "factorial": sp.factorial,
+    "piecewise": choices.Cases,
+}
+KEYWORDS = ("and", "or", "not")  # unless the model declares such a name
+MAX_LENGTH = 5000  # characters in one expression
+MAX_DEPTH = 20  # of nested functions, powers and brackets; SymPy slows steeply beyond it
+MAX_ARGUMENTS = 10  # of min and max, since SymPy compares every pair
+MAX_QUOTED = 200  # characters of a formula that an error repeats
+MAX_TERMS = 500  # in one expression, once its brackets are multiplied out
+
+_ARGUMENTS = {  # the fewest and the most, where a function takes other than one
+    "min": (2, MAX_ARGUMENTS),
+    "max": (2, MAX_ARGUMENTS),
+    "mod": (2, 2),
+    "piecewise": (2, MAX_LENGTH),
+}
+_COMPARISONS: dict[type, Callable[..., Any]] = {
+    ast.Lt: choices.Below,
+    ast.LtE: choices.AtMost,
+    ast.Eq: choices.Equal,
+    ast.NotEq: choices.Unequal,
+    ast.GtE: choices.AtLeast,
+    ast.Gt: choices.Above,
+}
+_TOKEN = re.compile(r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|[^\W\d]\w*")
+_BUILT_IN = {"t": TIME, "pi": sp.pi}
+
+
+def symbol(name: str) -> sp.Symbol:
+    """The symbol of a state or parameter."""
+    return sp.Symbol(name, real=True)
+
+
+def exact(value: float) -> sp.Rational:
+    """The fraction that a float's decimals spell: 1/10 for 0.1."""
+    return sp.Rational(repr(float(value)))
+
+
+def check_name(name: object, kind: str) -> str:
+    """`name`, if equations can use it."""
+    if not isinstance(name, str) or not re.fullmatch(r"[^\W\d]\w*", name) or name == "t":
+        why = "t is time" if name == "t" else "use letters, digits and _, starting with a letter"
+        raise ValueError(f"{name!r} cannot name {kind}: {why}")
+    return name
+
+
+def parse(text: object, names: Mapping[str, sp.Expr], where: str) -> sp.Expr:
+    """The expression in `text`, over `names`, t and pi. `where` names the text in errors."""
+    if not isinstance(text, str):
+        return exact(checks.number(text, f"{where}, unless it is text,"))
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"{where} has {len(text):,} characters, over the limit of {MAX_LENGTH:,}")
+    reader = _Reader(names, where)
+    # Names and numbers become placeholders first, so that `lambda` or `in` is a name like any.
+    masked = _TOKEN.sub(reader.mask, plain(text, names, where))
+    stray = re.search(r"[^\w ()+\-*/,<>=!]|(?<![<>=!])=(?!=)|!(?!=)", masked, flags=re.ASCII)
+    if stray:
+        raise ValueError(f"{where} holds {stray[0]!r}; it may use only {_ALLOWED}")
+    try:
+        return reader.read(ast.parse(masked.strip(), mode="eval").body)
+    except SyntaxError:
+        hint = "Write every product with *, and close every bracket"
+        raise ValueError(f"{where} is not a formula: {text[:MAX_QUOTED]!r}. {hint}") from None
+    except (RecursionError, MemoryError):
+        raise ValueError(f"{where} is too long or too deeply nested") from None
+    except Refused as error:
+        raise ValueError(f"{where} {error}: {text[:MAX_QUOTED]!r}") from None
+
+
+_ALLOWED = (
+    f"numbers, names, + - * / ^, brackets, < <= == != >= >, {', '.join(KEYWORDS)} "
+    f"and the functions {', '.join(FUNCTIONS)}"
+)
+
+
+def _reciprocal(x: sp.Expr) -> sp.Expr:
+    return combine(sp.Pow, [x, sp.S.NegativeOne])
+
+
+class _Reader:
+    """Turns Python's syntax tree of a masked formula into SymPy, refusing any other node."""
+
+    def __init__(self, names: Mapping[str, sp.Expr], where: str) -> None:
+        self.names, self.where = names, where
+        self.tokens: list[re.Match[str]] = []
+
+    def mask(self, token: re.Match[str]) -> str:
+        """A placeholder for a name or a number: _0, _1 and so on."""
+        if token[0] in KEYWORDS and token[0] not in self.names:
+            return f" {token[0]} "
+        self.tokens.append(token)
+        return f" _{len(self.tokens) - 1} "
+
+    def _unmasked(self, placeholder: str) -> re.Match[str]:
+        return self.tokens[int(placeholder.removeprefix("_"))]
+
+    def read(self, node: ast.AST, depth: int = 0) -> sp.Expr:
+        if depth > MAX_DEPTH:
+            raise RecursionError
+        match node:
+            case ast.Name(id=placeholder):
+                return self._atom(self._unmasked(placeholder))
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+                return (-1 if isinstance(sign, ast.USub) else 1) * self.read(operand, depth + 1)
+            case ast.BinOp(op=ast.Add() | ast.Sub()):
+                return combine(sp.Add, self._chain(node, ast.Add, ast.Sub, lambda x: -x, depth))
+            case ast.BinOp(op=ast.Mult() | ast.Div()):
+                return combine(sp.Mul, self._chain(node, ast.Mult, ast.Div, _reciprocal, depth))
+            case ast.BinOp(op=ast.Pow(), left=base, right=exponent):
+                return self._power(base, self.read(exponent, depth + 1), depth)
+            case ast.Compare(left=left, ops=signs, comparators=rest) if all(
+                type(sign) in _COMPARISONS for sign in signs
+            ):
+                sides = pairwise(self.read(side, depth + 1) for side in [left, *rest])
+                links = map(combine, (_COMPARISONS[type(sign)] for sign in signs), sides)
+                return choices.AllOf(*links)
+            case ast.BoolOp(op=word, values=parts):
+                junction = choices.AllOf if isinstance(word, ast.And) else choices.AnyOf
+                return junction(*(self.read(part, depth + 1) for part in parts))
+            case ast.UnaryOp(op=ast.Not(), operand=operand):
+                return choices.negation(self.read(operand, depth + 1))
+            case ast.Call(func=ast.Name(id=placeholder), args=arguments, keywords=[]):
+                token = self._unmasked(placeholder)
+                values = [self.read(a, depth + 1) for a in arguments]
+                if self._is_at_a_time(token[0], values):
+                    return Past(self._atom(token), TIME - values[0])
+                return self._call(token[0], values)
+            case ast.Tuple():
+                raise Refused("holds a comma; write numbers as 1234.5")
+            case ast.Call(func=ast.BinOp() | ast.UnaryOp() | ast.Call()):
+                raise Refused("has a bracket straight after another; write every product with *")
+        raise ValueError(f"{self.where} may use only {_ALLOWED}; write every product with *")
+
+    def _chain(
+        self, node: ast.AST, keep: type, invert: type, inverse: Callable[..., Any], depth: int
+    ) -> list[sp.Expr]:
+        """The operands of a run of sums, or of products, which Python nests to the left."""
+        operands = []
+        while isinstance(node, ast.BinOp) and isinstance(node.op, keep | invert):
+            operand = self.read(node.right, depth + 1)
+            operands.append(operand if isinstance(node.op, keep) else inverse(operand))
+            node = node.left
+        return [*operands, self.read(node, depth + 1)]
+
+    def _atom(self, token: re.Match[str]) -> sp.Expr:
+        if token["number"]:
+            return exact(checks.number(float(token[0]), f"{token[0]} in {self.where}"))
+        name = token[0]
+        if name in self.names:
+            return self.names[name]
+        if name == "t":
+            return TIME
+        spelt = checks.spelled_out(name)
+        declared = [known for known in self.names if checks.spelled_out(known) == spelt]
+        if declared and name != "pi":
+            return self.names[checks.lookup(name, declared, "a name")]
+        if declared:
+            doubt(
+                f"in {self.where}, pi is read as 3.14159, not as {declared[0]}. Rename the latter"
+            )
+        if spelt in _BUILT_IN:
+            return _BUILT_IN[spelt]
+        raise ValueError(
+            f"{self.where} uses {name!r}, which is not a state or a parameter. "
+            + checks.suggestion(name, self.names)
+        )
+
+    def _power(self, base: ast.AST, exponent: sp.Expr, depth: int) -> sp.Expr:
+        """An undeclared e is Euler's number only in e^x: elsewhere it is a forgotten parameter."""
+        is_e = isinstance(base, ast.Name) and self._unmasked(base.id)[0] == "e"
+        if is_e and "e" not in self.names and not exponent.is_number:
+            return combine(sp.exp, [exponent])
+        return combine(sp.Pow, [self.read(base, depth + 1), exponent])
+
+    def _is_at_a_time(self, name: str, arguments: list[sp.Expr]) -> bool:
+        """Whether a call is a declared name at some time, as I(t - tau) is."""
+        if name in FUNCTIONS or len(arguments) != 1 or not arguments[0].has(TIME):
+            return False
+        return checks.spelled_out(name) in map(checks.spelled_out, self.names)
+
+    def _call(self, name: str, arguments: list[sp.Expr]) -> sp.Expr:
+        if name not in FUNCTIONS:
+            hint = checks.suggestion(name, FUNCTIONS)
+            if name in self.names:
+                hint = f"Write {name} alone, or {name}*(...) for a product."
+            raise ValueError(f"{self.where} calls {name!r}, which is not a function. {hint}")
+        fewest, most = _ARGUMENTS.get(name, (1, 1))
+        if not fewest <= len(arguments) <= most:
+            raise ValueError(f"{self.where} gives {name} {len(arguments)} arguments")
+        return combine(FUNCTIONS[name], arguments)
+
+
+@lru_cache(maxsize=4096)
+def terms(expression: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    """{term: numeric factor}, with products of sums multiplied out and denominators left alone."""
+
+    def split(part: sp.Expr) -> list[sp.Expr]:
+        if part.is_Add:
+            return [term for operand in part.args for term in split(operand)]
+        if not part.is_Mul:
+            return [part]
+        products = [sp.S.One]
+        for factor in map(split, part.args):
+            if len(products) * len(factor) > MAX_TERMS:
+                raise ValueError(f"an equation has over {MAX_TERMS} terms when multiplied out")
+            products = [left * right for left in products for right in factor]
+        return products
+
+    found: dict[sp.Expr, sp.Expr] = {}
+    for term in split(expression):
+        factor, rest = term.as_coeff_Mul()
+        found[rest] = found.get(rest, 0) + factor
+    return {term: factor for term, factor in found.items() if factor != 0}
+
+
+def multiplied_out(expression: sp.Expr) -> sp.Expr:
+    """The sum of an expression's `terms`, in which like ones have cancelled."""
+    return sp.Add(*(factor * term for term, factor in terms(expression).items()))

@@ -1,0 +1,40 @@
+"""The arguments that would declare a model again, as plain data for a file."""
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+from ..model import Model
+
+
+def arguments_of(model: Model) -> dict[str, Any]:
+    """The arguments of `Model` for an equal model, less those that are empty."""
+
+    def entries(values: Mapping[str, float]) -> dict[str, Any]:
+        found = {}
+        for name, number in values.items():
+            value = model._value_texts.get(name, number)
+            note = {field: text for field, text in vars(model.notes[name]).items() if text}
+            found[name] = {"value": value, **note} if note else value
+        return found
+
+    arguments = {
+        "source": model.source,
+        "infected": model.infected,
+        "auxiliary": model.auxiliary,
+        **model._texts,
+        "parameters": entries(model.parameters),
+        "initial": entries(model.initial),
+        "variants": model.variants,
+    }
+    given = {key: value for key, value in arguments.items() if value}
+    return _plain({"name": model.name, "rates": model._rates, **given})
+
+
+def _plain(value: Any) -> Any:
+    """`value` in dicts, lists, floats and text alone."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(entry) for key, entry in value.items() if entry is not None}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    return float(value) if isinstance(value, numbers.Real) else str(value)

@@ -1,0 +1,1 @@
+"""Equations with constant delays, solved by the default method."""

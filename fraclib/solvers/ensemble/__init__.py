@@ -1,0 +1,1 @@
+"""Many solves of the same equations, integrated with a common step size."""

@@ -1,0 +1,161 @@
+"""Many solves of the same equations, advanced in batches that share their steps."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...checks import Array
+from ...operators import Operator
+from ..adaptive import Run
+from ..collocation import stages_for
+from ..ivp import pose
+from ..problem import Problem, SolverError
+from ..solution import Solution
+from ..system import System
+from ..tolerance import entry_floor, unit_of
+from .system import Abandoned, Batch
+
+FEWEST = 4  # members; fewer are quicker one at a time
+MOST = 250  # members; more gain nothing, and each would take more of the others' steps
+JACOBIAN_ENTRIES = 40_000  # of a batch, so that its matrices stay near the processor's cache
+STORED_VALUES = 30_000_000  # of a batch's steps, which is 240 MB
+REGROUPED = 8  # the smaller batches into which a mostly failed one is split
+PATIENCE = 2  # such failures in a row, after which the rest are solved alone
+
+POSING = {"t_eval", "rtol", "atol", "max_steps"}
+RUNNING = {"max_step", "breakpoints", "changes"}
+
+
+class Member(NamedTuple):
+    """One of the solves."""
+
+    system: System
+    y0: Sequence[float]
+    operator: Operator
+
+
+def batch_size(states: int) -> int:
+    """How many members with this many states to advance at a time."""
+    size = min(MOST, JACOBIAN_ENTRIES // states**2)
+    return size if size >= FEWEST else 1
+
+
+def solve_together(
+    members: Sequence[Member],
+    join: Callable[[Sequence[Any]], Batch],
+    t_span: ArrayLike,
+    options: Mapping[str, Any],
+    unit: int = 1,
+) -> list[Solution | None]:
+    """Each member's solution, or None for one that is better solved alone, or cannot be solved.
+
+    The members' operators differ in their order at most. `join` makes one system of theirs, and
+    `options` are those of `solve`. The members are cut into batches at multiples of `unit`.
+    """
+    solutions: list[Solution | None] = [None] * len(members)
+    options = {name: value for name, value in options.items() if value is not None}
+    if str(options.pop("method", "collocation")).lower() != "collocation" or not _allow(options):
+        return solutions
+
+    def attempt(waiting: list[int], size: int) -> None:
+        in_vain = 0
+        for batch in _cut(waiting, size, unit):
+            if len(batch) < FEWEST or in_vain >= PATIENCE:
+                continue
+            found = _solve_batch([members[i] for i in batch], join, t_span, options)
+            for i, solution in zip(batch, found, strict=True):
+                solutions[i] = solution
+            left = [i for i in batch if solutions[i] is None]
+            in_vain = in_vain + 1 if 2 * len(left) > len(batch) else 0
+            if not in_vain:
+                attempt(left, size)
+            elif len(batch) > unit:
+                attempt(left, len(batch) // REGROUPED)
+
+    able = [i for i, member in enumerate(members) if _can_share(member)]
+    if (size := batch_size(len(members[0].y0))) >= unit:
+        attempt(able, size)
+    return solutions
+
+
+def _cut(members: list[int], size: int, unit: int) -> list[list[int]]:
+    """Even batches of at most `size` members, or of one `unit` if that is more."""
+    units = math.ceil(len(members) / unit)
+    count = math.ceil(units / max(size // unit, 1))
+    return [
+        members[k * units // count * unit : (k + 1) * units // count * unit] for k in range(count)
+    ]
+
+
+def _allow(options: dict[str, Any]) -> bool:
+    """Whether members can share steps under these options. Events come at a time of their own."""
+    known = options.keys() <= POSING | RUNNING | {"dense_output"}
+    changes = options.get("changes", {})
+    return known and isinstance(changes, dict) and not any(map(callable, changes))
+
+
+def _can_share(member: Member) -> bool:
+    order = getattr(member.operator, "order", None)
+    return isinstance(order, float) and order <= 1 and any(member.y0)
+
+
+def _solve_batch(
+    members: list[Member],
+    join: Callable[[Sequence[Any]], Batch],
+    t_span: ArrayLike,
+    options: dict[str, Any],
+) -> list[Solution | None]:
+    first = members[0]
+    try:
+        posing = {name: options[name] for name in POSING & options.keys()}
+        single, times = pose(first.system, t_span, first.y0, first.operator, **posing)
+        problem = _joined(single, members, join([member.system for member in members]))
+        run = Run(problem, **{name: options[name] for name in RUNNING & options.keys()})
+    except (TypeError, ValueError):  # each reports its own error, alone
+        return [None] * len(members)
+    try:
+        with np.errstate(all="ignore"):
+            jumps = run.advance().reshape(-1, len(members)).T
+    except (Abandoned, SolverError, np.linalg.LinAlgError):
+        return [None] * len(members)
+
+    span, shared = (problem.start, problem.end), {"steps": len(run.pieces), **vars(problem.work)}
+    inside = problem.t_eval
+    solutions: list[Solution | None] = []
+    for member, dense, jump, aboard in zip(
+        members, run.pieces.by_member(), jumps, problem.system.aboard, strict=True
+    ):
+        if not aboard:
+            solutions.append(None)
+            continue
+        t, y = dense.samples() if times is None or inside is None else (times, dense(inside))
+        names = member.system.names
+        solutions.append(Solution(t, y, names, member.operator, span, dense, jump=jump, **shared))
+    return solutions
+
+
+def _joined(single: Problem, members: list[Member], system: Batch) -> Problem:
+    """The problem of the first member, widened to all."""
+    count, states = len(members), len(single.y0)
+    y0: Array = np.array([member.y0 for member in members], dtype=float).T.ravel()
+    weights = None
+    if any(member.operator is not members[0].operator for member in members):
+        listed = np.transpose([member.operator.weights for member in members])
+        weights = np.tile(listed, states) if np.ptp(listed, axis=1).any() else None
+    atol = np.repeat(single.atol, count)
+    if single.relative:
+        atol = entry_floor(unit_of(y0, count), single.rtol)
+    fitting = STORED_VALUES // (len(y0) * (stages_for(single.rtol) + 1))
+    return dataclasses.replace(
+        single,
+        system=system,
+        y0=y0,
+        atol=atol,
+        max_steps=min(single.max_steps, fitting),
+        work=system.work,
+        own_weights=weights,
+    )

@@ -1,0 +1,1 @@
+"""The fixed-step schemes that papers use, for comparison with the default solver."""

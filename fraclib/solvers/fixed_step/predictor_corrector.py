@@ -1,0 +1,41 @@
+"""The product-integration predictor-corrector, for every operator."""
+
+import numpy as np
+
+from ...checks import Array
+from ..problem import Problem
+from ..solution import Solution
+from .stepping import History, march
+from .weights import moments
+
+
+def predictor_corrector(problem: Problem, *, step: float | None = None) -> Solution:
+    """Predict by rectangles, correct once by trapezoids. With m = n - k steps of lag,
+
+        predicted = y0 + a f[n-1] + b h^β/Γ(β+1) Σ (m^β - (m-1)^β) f[k]
+        y[n] = y0 + (a + b h^β/Γ(β+2)) f(predicted) + b h^β/Γ(β+2) Σ c[m] f[k]
+
+    where c[m] = (m+1)^(β+1) - 2 m^(β+1) + (m-1)^(β+1), but (n-1)^(β+1) - (n-1-β) n^β for k = 0.
+    Under Caputo (a = 0) this is Diethelm, Ford and Freed's scheme, of order 1 + α. Where a ≠ 0
+    the predictor takes a f a step late: the order is 1, and no step is stable once |aλ| > 1.
+    """
+    return march(problem, step, _predict_and_correct, "predictor-corrector")
+
+
+def _predict_and_correct(problem: Problem, t: Array, h: float) -> tuple[Array, dict[str, Array]]:
+    a, b, beta = problem.operator.weights
+    # Of a step at each lag, the weights of a constant, and of a line's value at each end.
+    rectangle, right = b * h**beta * moments(beta, len(t), 1)
+    left = rectangle - right
+
+    y = np.empty((len(t), len(problem.y0)))
+    y[0] = problem.y0
+    f = f0 = problem.system.rate(t[0], y[0])
+    base = y[0] - a * f0 if problem.operator.continuous else y[0]
+    history = History(np.array([rectangle[:-1], left[:-1] + right[1:]]), len(f))
+    for n in range(1, len(t)):
+        by_rectangles, by_trapezoids = history.push(f)
+        predicted = problem.system.rate(t[n], base + a * f + by_rectangles)
+        y[n] = base + (a + right[1]) * predicted + by_trapezoids - right[n + 1] * f0
+        f = problem.system.rate(t[n], y[n])
+    return y, {}

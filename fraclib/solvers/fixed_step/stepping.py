@@ -1,0 +1,180 @@
+"""What the papers' fixed-step schemes share: the grid, the history sum and a stability watch."""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from ... import checks
+from ...checks import Array
+from ..problem import Problem, SolverError
+from ..solution import Solution
+from ..system import Function, finite
+
+BLOCK = 64  # history this recent is summed directly, the rest by FFT
+PROBES = 24  # the states at which the stability watch reads the Jacobian
+TRIAL_STEPS = 400  # the length of its trial run on each eigenvalue
+HARMLESS = 0.01  # of a state's size: an instability that changes less does not show in a figure
+SHORTER = "Use a shorter step, or the default method, which is implicit"
+
+
+class UnstableSchemeWarning(RuntimeWarning):
+    """A fixed-step scheme amplified a mode that the equations damp.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(record=True, action="always") as caught:
+        ...     solution = fl.solve(lambda t, y: -3 * y, (0, 10), 1, method="l1", step=1)
+        >>> solution.unstable, caught[0].category is fl.UnstableSchemeWarning
+        (True, True)
+    """
+
+
+def grid(problem: Problem, step: float | None) -> tuple[Array, float]:
+    """Even times from the start to exactly the end, at most `step` apart, and their spacing."""
+    if step is None:
+        raise ValueError("a fixed-step method needs step=, the longest step to take")
+    if len(problem.operator.orders) > 1 or problem.operator.orders[0] > 1:
+        raise ValueError("a fixed-step method takes one order of at most 1; use the default method")
+    steps = problem.span / checks.positive(step, "step") * (1 - 1e-12)
+    if steps > problem.max_steps:
+        raise ValueError(
+            f"step={step:g} needs {steps:,.0f} steps, over the limit of {problem.max_steps:,}. "
+            "Use a longer step, or raise max_steps"
+        )
+    t, h = np.linspace(problem.start, problem.end, math.ceil(steps) + 1, retstep=True)
+    return t, float(h)
+
+
+def require_caputo(problem: Problem, scheme: str) -> None:
+    """Refuse another operator. At order 1 they are all the same."""
+    a, b, _ = problem.operator.weights
+    if np.any(a != 0) or np.any(b != 1):
+        raise ValueError(
+            f"{scheme} discretises the Caputo derivative, not {problem.operator.name}. "
+            'Use method="predictor-corrector" or the default'
+        )
+
+
+class History:
+    """The sum of weights[n - k] x[k] over k < n, for x that arrive one by one, in O(n log² n).
+
+    Whenever 2^j values have arrived since a multiple of 2^(j+1), one FFT adds their share to
+    the next 2^j sums (Hairer, Lubich and Schlichte, 1985).
+    """
+
+    def __init__(self, weights: Array, states: int) -> None:
+        self._weights = weights  # (sums, lag)
+        self._x = np.zeros((weights.shape[1], states))
+        self._far = np.zeros((weights.shape[1], len(weights), states))
+        self._n = 0
+
+    def push(self, x: Array | float) -> Array:
+        """Add the next value, and return the next sum for each row of weights."""
+        self._x[self._n] = x
+        n = self._n = self._n + 1
+        recent = n % BLOCK
+        if recent:
+            return self._far[n] + self._weights[:, recent:0:-1] @ self._x[n - recent : n]
+        size = n & -n
+        ahead = self._far[n : n + size]
+        length = fft.next_fast_len(size + len(ahead), real=True)
+        kernel = fft.rfft(self._weights[:, : size + len(ahead)].T, length, axis=0)
+        spectrum = kernel[:, :, None] * fft.rfft(self._x[n - size : n], length, axis=0)[:, None]
+        ahead += fft.irfft(spectrum, length, axis=0)[size : size + len(ahead)]
+        return self._far[n]
+
+
+@dataclasses.dataclass(frozen=True)
+class Lines:
+    """Dense output of a fixed-step scheme: straight lines between its points."""
+
+    t: Array
+    y: Array
+
+    def __call__(self, t: Array) -> Array:
+        return np.array([np.interp(t, self.t, row) for row in self.y])
+
+
+def on_grid(problem: Problem, t: Array, y: Array, **extras: Any) -> Solution:
+    """The solution with values `y` (states, times). A grid cannot tell a jump from a step."""
+    span, names = (problem.start, problem.end), problem.system.names
+    return Solution(t, y, names, problem.operator, span, Lines(t, y), len(t) - 1, None, **extras)
+
+
+Scheme = Callable[[Problem, Array, float], tuple[Array, dict[str, Array]]]
+
+
+def march(
+    problem: Problem, step: float | None, scheme: Scheme, name: str, watch: bool = True
+) -> Solution:
+    """Run a scheme, which returns y (times, states) and extras, and say if it went unstable."""
+    t, h = grid(problem, step)
+    y, extras = scheme(problem, t, h)
+    finite = np.isfinite(y).all(axis=1)
+    good = len(t) if finite.all() else int(finite.argmin())
+    found = _first_instability(problem, t[:good], y[:good], h, scheme) if watch else None
+    if found is not None and good == len(t) and _is_harmless(problem, t, y, h, scheme):
+        found = None
+    if found is None:
+        cause = "the solution blows up, or f returns NaN or infinity"
+        remedy = "Solve with the default method to tell the equations from the scheme"
+    else:
+        time, eigenvalue = found
+        cause = (
+            f"the {name} scheme is unstable at step {h:g}: from t = {time:g} it amplifies "
+            f"the eigenvalue {eigenvalue:.4g}, which the equations damp"
+        )
+        remedy = SHORTER
+        if abs(problem.operator.weights[0] * eigenvalue) >= 1:
+            remedy = "No step is short enough, since |aλ| ≥ 1. Use the default method"
+    if good < len(t):
+        raise SolverError(t[good - 1], cause, remedy)
+    if found is not None:
+        warnings.warn(f"{cause}. {remedy}.", UnstableSchemeWarning, stacklevel=4)
+    extras = {key: values.T for key, values in extras.items()}
+    return on_grid(problem, t, y.T, unstable=found is not None, **extras)
+
+
+def _first_instability(
+    problem: Problem, t: Array, y: Array, h: float, scheme: Scheme
+) -> tuple[float, complex] | None:
+    """The first damped eigenvalue λ on the path for which the scheme makes D y = λ y grow."""
+    picks = np.r_[np.geomspace(1, len(t), PROBES // 2) - 1, np.linspace(0, len(t) - 1, PROBES // 2)]
+    at = np.unique(picks.astype(int))
+    jacobians = problem.system.jacobians(
+        t[at].tolist(), y[at], problem.system.rates(t[at].tolist(), y[at])
+    )
+    eigenvalues = np.linalg.eigvals(finite(jacobians)).astype(complex)
+    damped = (eigenvalues.real < 0) & (eigenvalues.imag >= 0)
+    if not damped.any():
+        return None
+    times, rates = np.broadcast_to(t[at, None], damped.shape)[damped], eigenvalues[damped]
+
+    def linear(_: float, pairs: Array) -> Array:
+        return (rates * pairs.view(complex)).view(float)
+
+    y0 = np.tile([1.0, 0.0], len(rates))
+    trial = dataclasses.replace(problem, system=Function(linear, len(y0), (), None, False), y0=y0)
+    steps = min(max(len(t) - 1, 20), TRIAL_STEPS)
+    sizes = np.abs(scheme(trial, h * np.arange(steps + 1), h)[0].view(complex))
+    grown = ~(sizes[-steps // 4 :].max(axis=0) <= 1.01)  # NaN counts as growth
+    return (float(times[grown][0]), _plain(rates[grown][0])) if grown.any() else None
+
+
+def _is_harmless(problem: Problem, t: Array, y: Array, h: float, scheme: Scheme) -> bool:
+    """Whether half the step gives the same solution, as it does after too brief an instability.
+
+    Each state is measured by its largest size from then on, so a small tail must agree too.
+    """
+    finer = scheme(problem, np.linspace(t[0], t[-1], 2 * len(t) - 1), h / 2)[0][::2]
+    sizes = np.maximum.accumulate(np.abs(finer)[::-1])[::-1]
+    return bool(np.isfinite(finer).all() and (np.abs(y - finer) <= HARMLESS * sizes).all())
+
+
+def _plain(value: complex) -> complex:
+    return value if value.imag else value.real

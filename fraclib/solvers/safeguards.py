@@ -1,0 +1,131 @@
+"""A watch for states that grow while they lie below the floor of the tolerance.
+
+Their computed values may be all error, so the growth is read from the Jacobian instead.
+"""
+
+import inspect
+import math
+import warnings
+
+import numpy as np
+
+from ..checks import Array
+from . import linalg as linear
+from .collocation import Collocation, Step
+
+HARMLESS = math.log(10)  # an error that grows tenfold is still within the promise of accuracy
+OWN_SHARE = 0.5  # of a rate: with this much from the hidden states, no source drowns their error
+INERT = -1e30  # a rate of decay that takes a state out of the contest for the fastest growth
+EVERY_STAGE = 30  # states; in a larger system, the Jacobian of mid-step stands for all
+INVOLVED = 1e-9  # of the largest entry of the growing mode; smaller ones are round-off
+
+
+class ToleranceWarning(RuntimeWarning):
+    """A state grew while it was too small to be followed, so what comes after may be wrong.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(record=True, action="always") as caught:
+        ...     solution = fl.solve(lambda t, y: y, (0, 20), 1e-9, atol=1e-6)
+        >>> caught[0].category is fl.ToleranceWarning
+        True
+    """
+
+
+def warn_of_growth(names: list[str], t: float, own_atol: bool) -> None:
+    """Warn that the states `names` grew unseen, at the line outside fraclib that asked for it."""
+    if own_atol:
+        cause = "hidden by atol"
+        remedy = "Leave atol out, and small states are followed to rtol"
+    else:
+        cause = "lost in the round-off of f, or too small for floating point"
+        remedy = "Write f without cancellation, or solve for the state's logarithm"
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("fraclib."):
+        frame, level = frame.f_back, level + 1
+    message = f"{', '.join(names)} grew before t = {t:.6g} while {cause}"
+    warnings.warn(
+        f"{message}, so a later wave may be shifted or missing. {remedy}.", ToleranceWarning, level
+    )
+
+
+class GrowthWatch:
+    """Adds up the growth of each member's hidden states, step by step."""
+
+    def __init__(self, state: Collocation) -> None:
+        self._state = state
+        self._present = state.y != 0
+        self._growth = np.zeros(state.members)  # the logarithm of the most that an error has grown
+        self._idle = True  # nothing has grown
+
+    def growing(self, step: Step) -> dict[int, list[str]]:
+        """For each member whose hidden states have now grown too much, their names."""
+        state = self._state
+        hidden = np.abs(step.y) < state.floor.hidden_below
+        if state.system.gone is not None:
+            hidden[:, state.system.gone] = False
+        if np.count_nonzero(hidden):
+            self._note_arrivals(step, hidden)
+            hidden &= self._present
+        if not np.count_nonzero(hidden):
+            if not self._idle:
+                self._growth[:], self._idle = 0.0, True
+            return {}
+
+        hidden = hidden.reshape(len(hidden), -1, state.members)
+        states = np.flatnonzero(hidden.any(axis=(0, 2)))
+        blocks = self._blocks(step, hidden[:, states], states)
+        members = np.flatnonzero((self._growth > 0) | (linear.rightmost_bound(blocks) > 0).any(0))
+        if not len(members):
+            return {}
+        blocks, self._idle, found = blocks[..., members], False, {}
+        gaps = np.diff(step.tableau.x, axis=0, prepend=0).reshape(state.stages, -1)
+        durations = step.h * np.broadcast_to(gaps, (state.stages, state.members))[:, members]
+        for stage, gains in enumerate(durations * self._fastest(blocks, members)):
+            self._growth[members] = np.maximum(0.0, self._growth[members] + gains)
+            for i in np.flatnonzero(self._growth[members] > HARMLESS):
+                if members[i] not in found:
+                    leading = states[_leading_states(blocks[stage % len(blocks), :, :, i])]
+                    found[members[i]] = [state.system.names[k] for k in leading]
+        return found
+
+    def _blocks(self, step: Step, hidden: Array, states: Array) -> Array:
+        """The Jacobians among the `states`, each of which is inert wherever it is not `hidden`."""
+        jacobians = step.jacobians
+        if record := self._state.problem.record:  # growth may come through the delayed terms alone
+            with record.as_present():
+                found = self._state.system.jacobians(step.t, step.y, step.f)
+            jacobians = linear.finite(found)[..., None]
+        elif len(jacobians) == 1 and jacobians.shape[1] <= EVERY_STAGE:
+            found = self._state.system.jacobians(step.t, step.y, step.f)
+            jacobians = linear.finite(found).reshape(-1, *jacobians.shape[1:])
+        elif len(jacobians) == 1:
+            hidden = np.atleast_2d(hidden.any(axis=0))
+        return np.where(
+            hidden[:, :, None] & hidden[:, None],
+            jacobians[:, states[:, None], states],
+            INERT * np.eye(len(states))[:, :, None],
+        )
+
+    def _note_arrivals(self, step: Step, hidden: Array) -> None:
+        """Start to watch the states that began at zero, once the hidden states drive them.
+
+        Until then a state is absent, or a source fills it faster than any error can grow.
+        """
+        if not self._present.all():
+            y, f = np.abs(step.y[-1]), np.abs(step.f[-1])
+            driven = linear.times(np.abs(step.jacobians[-1]), y * hidden.any(axis=0))
+            self._present |= (y > 0) & (OWN_SHARE * f <= driven)
+
+    def _fastest(self, blocks: Array, members: Array) -> Array:
+        """Each block's highest rate of growth: E_β(λ t^β) goes like exp(λ^(1/β) t)."""
+        rates, order = self._state.equivalent(linear.eigenvalues(blocks), members)
+        turn = np.minimum(np.abs(np.angle(rates)) / order, math.pi)
+        return (np.abs(rates) ** (1 / order) * np.cos(turn)).max(axis=-1)
+
+
+def _leading_states(block: Array) -> Array:
+    """Which states take part in the mode that grows fastest."""
+    values, vectors = np.linalg.eig(block)
+    mode = np.abs(vectors[:, values.real.argmax()])
+    return mode > INVOLVED * mode.max()
