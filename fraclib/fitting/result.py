@@ -320,7 +320,7 @@ class Fit:
             >>> fit.plot(unit="cases").get_ylabel()
             'cases'
         """
-        from ..figures import fit_plot
+        from ..figures.fits import fit_plot
 
         observed = self.observed
         curves = self.predict(observed.index) if t is None else self.forecast(t)
@@ -342,7 +342,7 @@ class Fit:
             >>> fit.plot_residuals().get_ylabel()
             'residual'
         """
-        from ..figures import residual_plot
+        from ..figures.fits import residual_plot
 
         return residual_plot(self.residuals, **options)
 

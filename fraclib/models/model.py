@@ -465,7 +465,7 @@ class Model(Declaration):
         Example:
             >>> axes = fl.Model(flows={"I -> R": "I/7"}, initial={"I": 1, "R": 0}).diagram()
         """
-        from ..figures import flow_diagram
+        from ..figures.diagram import flow_diagram
 
         return flow_diagram(self, **options)
 

@@ -197,7 +197,7 @@ class Solution:
         Returns:
             The Matplotlib axes.
         """
-        from ..figures import trajectories
+        from ..figures.paths import trajectories
 
         fine = np.union1d(self.t, np.linspace(*self.t_span, 401))
         return trajectories(self, states, **{"t": fine, **options})
