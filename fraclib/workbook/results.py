@@ -43,6 +43,11 @@ def write_whole(path: Path, text: str) -> None:
     draft.replace(path)
 
 
+def write_json(path: Path, content: Any) -> None:
+    """Write a JSON file whole, with an entry on each line."""
+    write_whole(path, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
+
+
 def compared(folder: Path) -> list[Path]:
     """The files in `folder` that hold a run's numbers, verdicts and tolerances."""
     return sorted(path for pattern in COMPARED for path in folder.glob(pattern))
@@ -55,7 +60,7 @@ def write_manifest(folder: Path, **fields: Any) -> None:
 
 
 def _write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
-    write_whole(folder / MANIFEST, json.dumps(manifest, indent=1, ensure_ascii=False) + "\n")
+    write_json(folder / MANIFEST, manifest)
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

@@ -9,9 +9,11 @@ from typing import Any
 
 from ...cases import public
 from ...locate import Workbook
-from .. import results
+from .. import baseline, results
 from .parameters import needs_data
 from .watch import digest
+
+OUTSIDE = "(external)"  # stands for the folder of an input that is no part of the workbook
 
 
 def cells_digest(notebook: Path) -> str:
@@ -74,6 +76,20 @@ class Inputs:
             name = next(n for n in (path.name, place, f"./{place}") if n not in hashes)
             hashes[name], paths[name] = found, place
         return {"inputs": hashes, "paths": paths, "cells": self._cells}
+
+    def fingerprints(self) -> dict[str, dict[str, Any]]:
+        """The inputs as baseline.json records them, under names that hold on any machine."""
+        found: dict[str, dict[str, Any]] = {}
+        downloads = {public.folder() / name for name in public.FILES}
+        for path, hashed in self._hashes.items():
+            if path.is_relative_to(self._root) and path not in downloads:
+                name = path.relative_to(self._root).as_posix()
+            else:
+                name = f"{OUTSIDE}/{path.name}"
+                while name in found:
+                    name += "'"
+            found[name] = baseline.fingerprint(path) if path.is_file() else {"sha256": hashed}
+        return found
 
 
 def changed(workbook: Workbook, key: str, record: Mapping[str, Any]) -> list[Path]:

@@ -9,7 +9,7 @@ from typing import Any
 import nbformat
 
 from ...locate import CURVES_MIME, Workbook
-from .. import results
+from .. import baseline, results
 from .engine import NotebookFailed
 from .kernels import Kernels, read_notebook, start_folders
 
@@ -18,7 +18,7 @@ LIVE_WIDGET = "application/vnd.jupyter.widget-view+json"  # dies with its kernel
 CELL_FILE = re.compile(r"(?m)^.*ipykernel_\d+.\d+\.py:\d+: ")  # a temporary path, before a warning
 
 
-def refresh(workbook: Workbook, key: str, folder: Path) -> None:
+def refresh(workbook: Workbook, key: str, folder: Path, provenance: dict[str, Any]) -> None:
     """Copy the results in `folder` into the workbook."""
     merge_outputs(folder / f"{key}.ipynb", workbook.notebook(key))  # first, since it may refuse
     expected = workbook.expected(key)
@@ -28,6 +28,7 @@ def refresh(workbook: Workbook, key: str, folder: Path) -> None:
     for old in results.compared(expected):
         if not (folder / old.name).exists():
             old.unlink()
+    results.write_json(expected / baseline.NAME, provenance)
 
 
 def refresh_lessons(workbook: Workbook, kernels: Kernels) -> None:

@@ -15,13 +15,13 @@ from typing import Any
 from ... import checks
 from ...cases import public
 from ...locate import CURVES_VARIABLE, Workbook
-from .. import claims, results
+from .. import baseline, claims, results
 from ..settings import runs_in_own_folder
 from .compare import differences
 from .engine import NotebookFailed
 from .inputs import Inputs, changed, expected_digest, staleness
 from .kernels import Kernels, read_notebook, start_folders
-from .parameters import as_json, distribute, needs_data, suspects
+from .parameters import as_json, defaults, distribute, needs_data, suspects
 from .refresh import refresh as refresh_workbook, refresh_lessons
 
 PACKAGES = ("fraclib", "numpy", "scipy", "sympy", "pandas", "matplotlib", "salib", "papermill")
@@ -170,6 +170,7 @@ def _run_paper(
             results.OVERRIDES_VARIABLE: describe(parameters),
             Workbook.VARIABLE: str(workbook.root),
             CURVES_VARIABLE: "1",
+            baseline.REFRESH_VARIABLE: "1" if refresh else "",
         }
         try:
             ran_in, opened = kernels.execute(
@@ -198,7 +199,7 @@ def _run_paper(
             status=status,
             overrides=as_json(parameters),
             problems=problems,
-            versions={"python": platform.python_version()} | {n: version(n) for n in PACKAGES},
+            versions=_versions(),
             **inputs.record(),
             expected="" if parameters else expected_digest(workbook, key),
             **({"interrupted": True} if problems and kernels.stopped else {}),
@@ -231,7 +232,7 @@ def _judge(
             return "failed", [
                 f"{names} changed during the run, so nothing was stored; run it again"
             ]
-        refresh_workbook(workbook, key, draft)
+        refresh_workbook(workbook, key, draft, _provenance(workbook, key, inputs))
         return "refreshed", []
     if overridden:
         return "overridden", []
@@ -239,6 +240,19 @@ def _judge(
         return "new", []
     problems = differences(draft, workbook.expected(key), pictures=True)
     return "drifted" if problems else "matches", problems
+
+
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in PACKAGES}
+
+
+def _provenance(workbook: Workbook, key: str, inputs: Inputs) -> dict[str, Any]:
+    """What this run came from, in the form of baseline.json."""
+    try:
+        settings = defaults(workbook.notebook(key))
+    except ValueError:  # a parameters cell may compute its values, if nothing overrides them
+        settings = None
+    return baseline.record(inputs.fingerprints(), _versions(), settings)
 
 
 def describe(parameters: Mapping[str, Any]) -> str:

@@ -10,6 +10,7 @@ import importlib.util
 import inspect
 import json
 import os
+import re
 import sys
 import sysconfig
 import traceback
@@ -24,6 +25,10 @@ DATA = (
 INSTALLED = ("site-packages", "dist-packages", ".dist-info", ".egg-info")
 PACKAGE = Path(__file__).resolve().parents[2]  # fraclib's own folder
 WRITING = os.O_WRONLY | os.O_TRUNC | os.O_CREAT
+# What a refresh stores is a notebook's result. It is no input, even if the notebook reads it.
+EXPECTED = re.compile(
+    r"data/expected(/[^/]+(/((figure|table)_[^/]+|claims|tolerances|baseline)\.(csv|json))?)?"
+)
 
 
 def digest(path: Path) -> str:
@@ -49,6 +54,8 @@ def watch(log: str, root: str, ignored: list[str]) -> None:
         inside = path.is_relative_to(root)
         parts = path.relative_to(root).parts if inside else path.parts
         if any(part.endswith(INSTALLED) for part in parts) or any(map(path.is_relative_to, hiding)):
+            return False
+        if inside and EXPECTED.fullmatch("/".join(parts)) and (listing or len(parts) > 3):
             return False
         hidden = any(part.startswith(".") for part in parts)
         near = not hidden if inside else not given.is_absolute()
