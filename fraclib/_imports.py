@@ -19,6 +19,7 @@ ALIASES = {
     "fraclib.claims": "fraclib.workbook.claims",
     "fraclib.cli": "fraclib.workbook.cli",
     "fraclib.models.compiled": "fraclib.models.expressions.compiled",
+    "fraclib.models.fields": "fraclib.models.values",
     "fraclib.models.latex": "fraclib.models.expressions.latex",
     "fraclib.report": "fraclib.workbook.report",
     "fraclib.results": "fraclib.workbook.results",

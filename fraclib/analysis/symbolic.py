@@ -9,8 +9,8 @@ import sympy as sp
 
 from .. import checks
 from ..models import Model
-from ..models.delays import delays_in
 from ..models.expressions.parser import TIME, exact, symbol, terms
+from ..models.expressions.past import delays_in
 from .timeouts import TIME_LIMIT as TIME_LIMIT, time_limit as time_limit  # released from here
 
 MAX_TO_FACTOR = 40  # operations; factoring multiplies everything out first

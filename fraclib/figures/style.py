@@ -14,7 +14,7 @@ from matplotlib.ticker import LogLocator, NullLocator
 from matplotlib.transforms import ScaledTranslation
 
 from .. import checks
-from ..analysis.digits import SUPERSCRIPTS
+from ..analysis.formatting import SUPERSCRIPTS
 from ..models.expressions.latex import latex_name
 
 # Okabe and Ito's colour-blind-safe palette, with Tol's wine and indigo and a grey for its yellow.

@@ -13,7 +13,7 @@ import numpy as np
 from greenlet import getcurrent, greenlet
 
 from ..checks import Array
-from ..models.solving import Job, solve_in_batches
+from ..models.ensemble import Job, solve_in_batches
 from ..solvers import Solution
 
 Item = TypeVar("Item")

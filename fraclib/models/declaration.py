@@ -10,12 +10,12 @@ import sympy as sp
 from .. import checks
 from ..solvers.adaptive import MAX_STATES
 from . import flows as flow_tools, values as value_tools
-from .delays import delays_in, lags_of, resolved, undelayed
 from .expressions.compiled import follow
-from .expressions.definitions import Definitions, in_order
+from .expressions.definitions import Definitions, in_order, resolved
 from .expressions.parser import check_name, parse, symbol
+from .expressions.past import delays_in, undelayed
 from .expressions.spelling import by_known_name, warn_of_twins
-from .fields import Note, as_names, as_table, as_text, noted_value
+from .values import Note, as_text, lags_of, noted_value
 from .variants import overlaid
 
 VARIANT_KEYS = (
@@ -199,6 +199,21 @@ class Declaration:
             checks.lookup(key, VARIANT_KEYS, f"a part of the variant {name}")
         new = self._with_entries(changes.get("parameters"), changes.get("initial"))
         new.name = f"{self.name}, {name}"
-        new._texts = overlaid(self._texts, self._written, changes, name)
+        texts = {part: as_table(changes.get(part), part) for part in self._texts}
+        new._texts = overlaid(self._texts, self._written, texts, name)
         new._parse()
         return new
+
+
+def as_table(value: Any, name: str) -> dict[str, Any]:
+    """A mapping as a new dict, and None as an empty one. `name` is for errors."""
+    if value is not None and not isinstance(value, Mapping):
+        raise ValueError(f"{name} must map names to values, but is {value!r}")
+    return dict(value or {})
+
+
+def as_names(value: Any, name: str) -> list[str]:
+    """One name or several as a list, without repeats. `name` is for errors."""
+    if not isinstance(value, str | list | tuple):
+        raise ValueError(f"{name} must be a list of names, but is {value!r}")
+    return list(dict.fromkeys(map(str, [value] if isinstance(value, str) else value)))

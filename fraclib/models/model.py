@@ -15,15 +15,16 @@ from ..solvers import Solution
 from ..solvers.ivp import ORDINARY
 from ..solvers.system import System
 from . import flows as flow_tools, values as value_tools
-from .declaration import Declaration
-from .delays import DelayedEquations, delays_in, lags_of, undelayed
+from .declaration import Declaration, as_table
+from .delays import DelayedEquations
 from .expressions.compiled import Equations, compiled
 from .expressions.latex import latex, latex_name
 from .expressions.parser import check_name, parse, symbol
+from .expressions.past import delays_in, undelayed
 from .expressions.spelling import by_known_name
-from .fields import as_table
 from .flows import Flow
 from .solving import ConservationWarning as ConservationWarning, solve_one
+from .values import lags_of
 
 if TYPE_CHECKING:
     import pandas as pd

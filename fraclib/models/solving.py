@@ -1,9 +1,9 @@
 """Solving a model, or many copies of one that differ in their values."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextvars import ContextVar
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,17 +12,16 @@ from .. import checks
 from ..checks import Array
 from ..operators import Operator
 from ..solvers import Solution, solve
-from ..solvers.ensemble.solve import Member, solve_together
-from .delays import undelayed
-from .expressions.compiled import Equations, ManyEquations, compiled
+from ..solvers.ensemble.solve import Member
+from .expressions.breakpoints import switch_times
+from .expressions.compiled import compiled
 from .expressions.parser import symbol
+from .expressions.past import undelayed
 from .expressions.spelling import by_known_name
-from .switches import switch_times
 
 if TYPE_CHECKING:
     from .model import Model
 
-Job = tuple["Model", Operator]
 # If set, it is offered each solve of a model first, and may answer with a solution that it holds.
 SOLVED_AHEAD: ContextVar[Callable[..., Solution | None] | None] = ContextVar("ahead", default=None)
 
@@ -49,50 +48,6 @@ def solve_one(
         return held
     member, rest = _posed(model, t_span, operator, options)
     return solve(member.system, t_span, member.y0, operator, **rest)
-
-
-def solve_in_batches(
-    jobs: Sequence[Job], t_span: ArrayLike, options: Mapping[str, Any], unit: int = 1
-) -> list[Solution | None]:
-    """The solutions that can be had by advancing jobs together; None for those that cannot.
-
-    Jobs go together if they share their equations and their switching times. Their operators must
-    differ in the order alone. Where f has a delay, or jumps as a state crosses a threshold, each
-    job would need short steps at a time of its own, so it goes alone. Batches hold multiples of
-    `unit` jobs.
-    """
-    groups: dict[Any, tuple[dict[str, Any], dict[int, Member]]] = {}
-    for i, (model, operator) in enumerate(jobs):
-        if len(getattr(operator, "orders", ())) != 1 or model.delays:
-            continue
-        try:
-            member, rest = _posed(model, t_span, operator, options)
-        except (TypeError, ValueError):  # it reports its own error, alone
-            continue
-        code = cast(Equations, member.system).code
-        if not code.has_threshold:
-            switches = np.asarray(rest.get("breakpoints", ()), dtype=object).ravel()
-            groups.setdefault((code, *switches), (rest, {}))[1][i] = member
-
-    solutions: list[Solution | None] = [None] * len(jobs)
-    for rest, members in groups.values():
-        found = solve_together(list(members.values()), ManyEquations, t_span, rest, unit)
-        for i, solution in zip(members, found, strict=True):
-            solutions[i] = solution
-    return solutions
-
-
-def solve_each(
-    jobs: Sequence[Job], t_span: ArrayLike, options: Mapping[str, Any]
-) -> list[Solution | Exception]:
-    """Each job's solution, or the error that `Model.solve` raises for it."""
-    results: list[Solution | Exception] = []
-    for (model, operator), found in zip(jobs, solve_in_batches(jobs, t_span, options), strict=True):
-        try:
-            results.append(found or model.solve(t_span, operator, **options))
-        except Exception as error:  # whatever an event function raises must not cost the others
-            results.append(error)
-    return results
 
 
 def _posed(

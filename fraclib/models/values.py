@@ -1,16 +1,23 @@
-"""Checks on a model's values: those given as formulas, and those that make a power huge."""
+"""A model's parameters and initial values: their entries, formulas and range checks."""
 
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 import sympy as sp
 
+from .. import checks
 from .expressions.compiled import names_used, value_of
 from .expressions.definitions import Definitions
 from .expressions.limits import MAX_MAGNITUDE
 from .expressions.parser import TIME, parse
+from .expressions.past import Past
 from .expressions.spelling import doubt, plain
+
+PROVENANCES = ("stated", "derived", "assumed", "overridden")
 
 _DATE = re.compile(r"\d{4}([-/])\d\d?\1\d\d?|\d\d?([-/])\d\d?\2\d{4}|(19|20)\d\d-0\d")
 _NUMBER = r"(?:[\d./*() ]|[eE][-+]?\d|(?<=\*\*)-|(?<=\*\*\()-)+"  # its only minus is in an exponent
@@ -19,6 +26,49 @@ _RANGE_DASH = re.compile(r"\d ?– ?\d")  # an en dash
 _MARGIN = re.compile(f"{_NUMBER}\\+ ?-{_NUMBER}")
 # Tables print 1/(70×365) without its brackets, but 1/2×10⁻³ means what it says.
 _OPEN_DIVISOR = re.compile(r"[\d. ]+/[\d. ]+[×·⋅∙](?! *10 *[⁺⁻⁰¹²³⁴-⁹^*])[\d. ×·⋅∙]+")
+
+
+@dataclass(frozen=True)
+class Note:
+    """What a value means and where it comes from."""
+
+    description: str = ""
+    provenance: str = ""
+    source: str = ""
+
+
+_plain_note = lru_cache(maxsize=1024)(Note)  # a sweep asks for the same few, thousands of times
+
+
+def noted_value(
+    name: str, entry: Any, description: str, provenance: str = ""
+) -> tuple[float | str, Note]:
+    """The number or formula in `entry`, and its note.
+
+    `description` stands unless the entry has one, and `provenance` is that of a bare value.
+    """
+    if name in ("infected", "auxiliary", "rates") and isinstance(entry, list):
+        raise ValueError(f"{name} is among the values; in a file, put it above the first [table]")
+    if isinstance(entry, float) or not isinstance(entry, Mapping):
+        bare = entry if isinstance(entry, str) else checks.number(entry, name)
+        return bare, _plain_note(description, provenance)
+    fields = dict(entry)
+    for key in fields:
+        checks.lookup(key, ["value", *vars(Note())], f"a field of {name}")
+    value = fields.pop("value", None)
+    if not isinstance(value, str):
+        value = checks.number(value, name)
+    if "provenance" in fields:
+        checks.lookup(fields["provenance"], PROVENANCES, f"a provenance, as {name} needs")
+    texts = {key: as_text(text, f"the {key} of {name}") for key, text in fields.items()}
+    return value, Note(**{"description": description, **texts})
+
+
+def as_text(value: Any, name: str) -> str:
+    """`value`, if it is text. `name` is for errors."""
+    if not isinstance(value, str):
+        raise ValueError(f"{name} must be text, but is {value!r}")
+    return value
 
 
 def read(
@@ -68,3 +118,13 @@ def check_powers(powers: Collection[sp.Expr], values: Mapping[str, float]) -> No
         digits = value_of(power.exp * sp.log(abs(power.base)), values) / math.log(10)
         if digits > MAX_MAGNITUDE:
             raise ValueError(f"{power} is too large a power; powers end at 10^{MAX_MAGNITUDE:,}")
+
+
+def lags_of(delays: Iterable[Past], parameters: Mapping[str, float]) -> list[float]:
+    """The value of each delay's lag."""
+    lags = []
+    for past in delays:
+        lags.append(value_of(past.lag, parameters))
+        if not 0 <= lags[-1] < math.inf:
+            raise ValueError(f"the delay in {past} must be zero or more, but is {lags[-1]:g}")
+    return lags

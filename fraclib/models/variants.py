@@ -7,18 +7,15 @@ import sympy as sp
 
 from .. import checks
 from .expressions.spelling import by_known_name, doubt
-from .fields import as_table
 from .flows import ends, inferred
 
 Texts = dict[str, dict[str, Any]]  # {"equations": {state: text}, "flows": ..., ...}
 
 
-def overlaid(
-    texts: Texts, equations: Mapping[str, sp.Expr], changes: Mapping[str, Any], variant: str
-) -> Texts:
+def overlaid(texts: Texts, equations: Mapping[str, sp.Expr], changes: Texts, variant: str) -> Texts:
     """A model's `texts`, which spell its `equations`, with the `changes` of the named `variant`."""
     states = tuple(equations)
-    new = {part: as_table(changes.get(part), part) for part in texts}
+    new = dict(changes)
     result = {"flows": _flows(texts["flows"], new["flows"], states)}
     for part in ("equations", "new_infections"):
         kind = f"a state, as the {part} of the variant {variant} need"

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import checks
-from ..analysis.digits import readable
+from ..analysis.formatting import readable
 from ..models.files import tomlfiles
 from .claims import BASES, SEVERITIES
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fraclib as fl
-from fraclib.models.expressions.compiled import ManyEquations
+from fraclib.models.ensemble import ManyEquations
 
 
 def model(rate, **parameters):

@@ -6,7 +6,7 @@ import sympy as sp
 
 import fraclib as fl
 from fraclib.locate import Workbook
-from fraclib.models.expressions.compiled import ManyEquations
+from fraclib.models.ensemble import ManyEquations
 
 FORMULAS = [
     "x*y/(x + y + a)^2 - x/y/a",

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import erfcx
 
 import fraclib as fl
-from fraclib.models.solving import solve_in_batches
+from fraclib.models.ensemble import solve_in_batches
 from fraclib.operators import OPERATORS
 from fraclib.solvers.ensemble import solve as module
 

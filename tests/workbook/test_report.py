@@ -9,8 +9,7 @@ import zoo
 from markdown_it import MarkdownIt
 
 import fraclib as fl
-from fraclib.analysis.digits import readable, told_apart
-from fraclib.analysis.formatting import escape
+from fraclib.analysis.formatting import escape, readable, told_apart
 from fraclib.workbook import claims, report
 
 WORDING = """\

@@ -9,7 +9,7 @@ import numpy as np
 from ... import checks
 from ...checks import Array
 from ...models import Model
-from ...models.delays import delays_in
+from ...models.expressions.past import delays_in
 from ...operators import Operator
 from ...solvers.delays.system import Delayed
 from ...solvers.ivp import ORDINARY

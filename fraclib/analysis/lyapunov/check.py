@@ -9,7 +9,7 @@ import sympy as sp
 
 from ...models import Model
 from ...models.expressions.parser import TIME
-from ..digits import readable
+from ..formatting import readable
 from ..signs.decide import Sign, prove, sample
 from ..signs.floats import ROUND_OFF, Floats
 from ..signs.region import Region, Scope

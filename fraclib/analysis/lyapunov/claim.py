@@ -13,7 +13,7 @@ from ...models.expressions.definitions import Definitions
 from ...models.expressions.parser import TIME, check_name, parse, symbol
 from ...models.expressions.past import Past
 from ...models.expressions.piecewise import Cases, Comparison, Condition, Junction
-from ..digits import readable
+from ..formatting import readable
 from ..signs.floats import ROUND_OFF, Floats
 from ..signs.region import Region, Scope, general_scope
 from ..steady_states.stability import Equilibrium

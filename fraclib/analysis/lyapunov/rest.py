@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..digits import readable
+from ..formatting import readable
 from ..signs.floats import Floats
 from ..signs.region import Substitution
 

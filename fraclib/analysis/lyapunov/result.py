@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from ...operators import Operator
-from ..digits import MOST_DIGITS, readable
-from ..formatting import escape, sentence
+from ..formatting import MOST_DIGITS, escape, readable, sentence
 from ..signs.decide import Sign
 
 

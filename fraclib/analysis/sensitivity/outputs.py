@@ -19,8 +19,9 @@ from numpy.typing import ArrayLike
 from ... import checks
 from ...checks import Array
 from ...models import Model
+from ...models.ensemble import solve_in_batches
 from ...models.expressions.parser import TIME
-from ...models.solving import SOLVED_AHEAD, solve_in_batches
+from ...models.solving import SOLVED_AHEAD
 from ...operators import Operator
 from ...solvers import Solution, SolverError
 from ...solvers.ensemble.solve import batch_size

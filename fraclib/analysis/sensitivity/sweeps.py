@@ -18,7 +18,7 @@ from tqdm import tqdm
 from ... import checks
 from ...checks import Array
 from ...models import Model
-from ...models.solving import Job, solve_each
+from ...models.ensemble import Job, solve_each
 from ...operators import Operator
 from ...solvers import Solution
 from ...solvers.ensemble.solve import batch_size

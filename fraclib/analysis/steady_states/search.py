@@ -10,7 +10,7 @@ from scipy.linalg import null_space
 
 from ...checks import Array
 from ...models import Model
-from ...models.delays import resolved
+from ...models.expressions.definitions import resolved
 from ...models.expressions.parser import symbol
 from ...solvers.delays.system import Delayed
 from ..reproduction.disease_free import settled

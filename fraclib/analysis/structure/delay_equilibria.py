@@ -9,9 +9,8 @@ from collections.abc import Collection, Mapping, Sequence
 import sympy as sp
 
 from ...models import Model
-from ...models.delays import delays_in, undelayed
 from ...models.expressions.parser import exact, multiplied_out, symbol, terms
-from ...models.expressions.past import Past
+from ...models.expressions.past import Past, delays_in, undelayed
 from ..symbolic import conserved_sums, constant, idle, names_in, with_equations
 
 

@@ -9,8 +9,7 @@ import numpy as np
 import sympy as sp
 
 from ...checks import Array
-from ..digits import readable, told_apart
-from ..formatting import escape, sentence
+from ..formatting import escape, readable, sentence, told_apart
 from ..timeouts import time_limit
 from .typeset import Typeset
 

@@ -8,10 +8,10 @@ import sympy as sp
 
 from ... import checks
 from ...models import Model
-from ...models.delays import delays_in, undelayed
 from ...models.expressions.compiled import jacobian
 from ...models.expressions.definitions import Definitions
 from ...models.expressions.parser import parse, symbol
+from ...models.expressions.past import delays_in, undelayed
 from ..symbolic import formulas_behind
 from ..timeouts import time_limit
 from .comparison import FormulaCheck, compare

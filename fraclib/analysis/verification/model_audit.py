@@ -7,8 +7,8 @@ import numpy as np
 import sympy as sp
 
 from ...models import Model
-from ...models.delays import delays_in, undelayed
 from ...models.expressions.parser import multiplied_out, symbol, terms
+from ...models.expressions.past import delays_in, undelayed
 from ..structure.delay_equilibria import at_rest
 from ..structure.people import counters, people
 from ..structure.transfers import with_remainders

@@ -1,7 +1,6 @@
 """SymPy expressions as fast numerical functions."""
 
 import contextlib
-import copy
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
@@ -13,12 +12,11 @@ import sympy as sp
 
 from ... import checks
 from ...checks import Array
-from ...solvers.ensemble.system import Abandoned, Batch
 from ...solvers.system import System
-from ..switches import has_threshold
 from . import extended_range as wide
 from .codegen import Program, derivative as derivative
 from .parser import symbol
+from .piecewise import Comparison, Floor
 from .spelling import by_known_name
 
 FAILURES = ArithmeticError, ValueError, TypeError  # the last where a power comes out complex
@@ -137,6 +135,14 @@ def jacobian(expressions: tuple[sp.Expr, ...], states: tuple[str, ...]) -> tuple
     return tuple(derivative(e, symbol(state)) for e in expressions for state in states)
 
 
+def has_threshold(expressions: Sequence[sp.Expr], states: Sequence[str]) -> bool:
+    """Whether one of the expressions jumps as a state crosses some value."""
+    steps = (
+        step for e in expressions for step in e.atoms(sp.Heaviside, sp.sign, Comparison, Floor)
+    )
+    return any(step.has(*map(symbol, states)) for step in steps)
+
+
 class _Code:
     """What all models with the same equations share. The Jacobian is compiled on first use."""
 
@@ -202,39 +208,3 @@ class Equations(System):
 
     def jacobians(self, t: Sequence[float], y: Array, f: Array) -> Array:
         return self.code.jacobian(t, y, self._values).reshape(len(y), -1, y.shape[1])
-
-
-class ManyEquations(Batch):
-    """The same equations at several sets of parameter values, evaluated on arrays."""
-
-    def __init__(self, systems: Sequence[Equations]) -> None:
-        super().__init__(systems[0].names, len(systems))
-        self._systems, self.code = systems, systems[0].code
-        self.may_pulse = self.code.may_pulse
-        self._stack_values()
-
-    def _stack_values(self) -> None:
-        self._values = np.array([system._values for system in self._systems]).T.copy()
-
-    def checked(self, change: Any) -> dict[str, float]:
-        checked = [system.checked(change) for system in self._systems]  # each may refuse it
-        return checked[0]
-
-    def apply(self, change: Mapping[str, float]) -> None:
-        self._systems = [copy.copy(system) for system in self._systems]
-        try:
-            for system in self._systems:
-                system.apply(change)
-        except ValueError:  # one member's formula has no value, which it must report alone
-            raise Abandoned from None
-        self._stack_values()
-
-    def _evaluate(self, function: Compiled, t: Any, y: Array) -> Array:
-        times, states = np.asarray(t).reshape(len(y), -1), y.reshape(len(y), -1, self.members)
-        return function.of_members(times, states, self._values, self.aboard)
-
-    def _rates(self, t: Any, y: Array) -> Array:
-        return self._evaluate(self.code.rates, t, y)
-
-    def _jacobians(self, t: Any, y: Array) -> Array:
-        return self._evaluate(self.code.jacobian, t, y)

@@ -1,13 +1,14 @@
 """Shorthands, given in any order, and formulas with them written out."""
 
 import graphlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple, Self
 
 import sympy as sp
 
 from .limits import Refused, combine
-from .parser import MAX_QUOTED, parse, symbol
+from .parser import MAX_QUOTED, TIME, parse, symbol
+from .past import Past
 
 MAX_DEFINITIONS = 10_000  # reading so many takes a second or two
 MAX_CHAIN = 1000  # names, each of which is defined by the next
@@ -97,3 +98,32 @@ def _adds_a_level(node: sp.Expr, operand: sp.Expr) -> bool:
 
 def _title(name: str) -> str:
     return f"the definition of {name}"
+
+
+def resolved(formula: sp.Expr, states: Collection[str], where: str) -> sp.Expr:
+    """`formula`, with whatever it takes at an earlier time written in the states at that time.
+
+    Its definitions must be written out. `where` names it in errors.
+    """
+    if not formula.has(Past):
+        return formula
+    varying = [TIME, *map(symbol, states)]
+
+    def shifted(inner: sp.Expr, lag: sp.Expr) -> sp.Expr:
+        if not inner.has(*varying):
+            raise ValueError(
+                f"{where} calls {str(inner)!r}, which is not a function, nor a state that can be "
+                f"delayed. Write {inner} alone, or {inner}*(...) for a product."
+            )
+        if lag.has(*varying):
+            raise ValueError(
+                f"{where} takes {inner} at the time {TIME - lag}. A delay must be constant, as in "
+                f"I(t - tau); for a product, write {inner}*(...)"
+            )
+        if lag.is_zero:
+            return inner
+        further = {past: Past(past.state, past.lag + lag) for past in inner.atoms(Past)}
+        present = {state: Past(state, lag) for state in varying[1:]}
+        return inner.xreplace(further | present | {TIME: TIME - lag})
+
+    return formula.replace(Past, shifted)

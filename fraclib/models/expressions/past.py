@@ -1,5 +1,6 @@
 """A state at an earlier time, as a node of a formula."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import sympy as sp
@@ -36,3 +37,13 @@ class Past(sp.Function):
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         power = "" if exp is None else f"^{{{exp}}}"
         return f"{printer._print(self.state)}({self._time(printer)}){power}"
+
+
+def delays_in(formulas: Iterable[sp.Expr]) -> tuple[Past, ...]:
+    """The delayed states that some formulas use, in a fixed order."""
+    return tuple(sorted({past for f in formulas for past in f.atoms(Past)}, key=str))
+
+
+def undelayed(formula: sp.Expr) -> sp.Expr:
+    """`formula` where the past equals the present. A delay's other uses stay, as in exp(-m*tau)."""
+    return formula.xreplace({past: past.state for past in formula.atoms(Past)})

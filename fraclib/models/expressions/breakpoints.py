@@ -1,22 +1,19 @@
-"""Where a model's right-hand side jumps: at times known beforehand, or at a state's threshold."""
+"""The times at which a model's formulas jump, found from their steps, comparisons and floors."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import lru_cache
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from .. import checks
-from .expressions.codegen import derivative
-from .expressions.parser import TIME, symbol
-from .expressions.piecewise import Comparison, Floor
-
-if TYPE_CHECKING:
-    from .expressions.compiled import Compiled
+from ... import checks
+from .codegen import derivative
+from .compiled import Compiled
+from .parser import TIME, symbol
+from .piecewise import Comparison, Floor
 
 MAX_SWITCHES = 100_000  # of one floor; each costs the solver a fresh start
 
@@ -54,10 +51,8 @@ def switch_times(
 @lru_cache(maxsize=128)
 def _lines(
     expressions: tuple[sp.Expr, ...], parameters: tuple[str, ...]
-) -> list[tuple[sp.Expr, set[sp.Expr], "Compiled"]]:
+) -> list[tuple[sp.Expr, set[sp.Expr], Compiled]]:
     """Each such jump, with the jumps inside it, which come first, and its (a, b)."""
-    from .expressions.compiled import Compiled  # which imports this module
-
     kinds, known = (sp.Heaviside, Comparison, Floor), {TIME, *map(symbol, parameters)}
     jumps = {jump for e in expressions for jump in e.atoms(*kinds) if jump.has(TIME)}
     lines = []
@@ -70,11 +65,3 @@ def _lines(
                 line = slope, _level(jump).xreplace(at_zero)
                 lines.append((jump, inner, Compiled(line, (), parameters)))
     return sorted(lines, key=lambda line: len(line[1]))
-
-
-def has_threshold(expressions: Sequence[sp.Expr], states: Sequence[str]) -> bool:
-    """Whether one of the expressions jumps as a state crosses some value."""
-    steps = (
-        step for e in expressions for step in e.atoms(sp.Heaviside, sp.sign, Comparison, Floor)
-    )
-    return any(step.has(*map(symbol, states)) for step in steps)

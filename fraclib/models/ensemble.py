@@ -1,0 +1,99 @@
+"""Solving many copies of a model that differ only in their values, as one ensemble."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..checks import Array
+from ..operators import Operator
+from ..solvers import Solution
+from ..solvers.ensemble.solve import Member, solve_together
+from ..solvers.ensemble.system import Abandoned, Batch
+from .expressions.compiled import Compiled, Equations
+from .model import Model
+from .solving import _posed
+
+Job = tuple[Model, Operator]
+
+
+class ManyEquations(Batch):
+    """The same equations at several sets of parameter values, evaluated on arrays."""
+
+    def __init__(self, systems: Sequence[Equations]) -> None:
+        super().__init__(systems[0].names, len(systems))
+        self._systems, self.code = systems, systems[0].code
+        self.may_pulse = self.code.may_pulse
+        self._stack_values()
+
+    def _stack_values(self) -> None:
+        self._values = np.array([system._values for system in self._systems]).T.copy()
+
+    def checked(self, change: Any) -> dict[str, float]:
+        checked = [system.checked(change) for system in self._systems]  # each may refuse it
+        return checked[0]
+
+    def apply(self, change: Mapping[str, float]) -> None:
+        self._systems = [copy.copy(system) for system in self._systems]
+        try:
+            for system in self._systems:
+                system.apply(change)
+        except ValueError:  # one member's formula has no value, which it must report alone
+            raise Abandoned from None
+        self._stack_values()
+
+    def _evaluate(self, function: Compiled, t: Any, y: Array) -> Array:
+        times, states = np.asarray(t).reshape(len(y), -1), y.reshape(len(y), -1, self.members)
+        return function.of_members(times, states, self._values, self.aboard)
+
+    def _rates(self, t: Any, y: Array) -> Array:
+        return self._evaluate(self.code.rates, t, y)
+
+    def _jacobians(self, t: Any, y: Array) -> Array:
+        return self._evaluate(self.code.jacobian, t, y)
+
+
+def solve_in_batches(
+    jobs: Sequence[Job], t_span: ArrayLike, options: Mapping[str, Any], unit: int = 1
+) -> list[Solution | None]:
+    """The solutions that can be had by advancing jobs together; None for those that cannot.
+
+    Jobs go together if they share their equations and their switching times. Their operators must
+    differ in the order alone. Where f has a delay, or jumps as a state crosses a threshold, each
+    job would need short steps at a time of its own, so it goes alone. Batches hold multiples of
+    `unit` jobs.
+    """
+    groups: dict[Any, tuple[dict[str, Any], dict[int, Member]]] = {}
+    for i, (model, operator) in enumerate(jobs):
+        if len(getattr(operator, "orders", ())) != 1 or model.delays:
+            continue
+        try:
+            member, rest = _posed(model, t_span, operator, options)
+        except (TypeError, ValueError):  # it reports its own error, alone
+            continue
+        code = cast(Equations, member.system).code
+        if not code.has_threshold:
+            switches = np.asarray(rest.get("breakpoints", ()), dtype=object).ravel()
+            groups.setdefault((code, *switches), (rest, {}))[1][i] = member
+
+    solutions: list[Solution | None] = [None] * len(jobs)
+    for rest, members in groups.values():
+        found = solve_together(list(members.values()), ManyEquations, t_span, rest, unit)
+        for i, solution in zip(members, found, strict=True):
+            solutions[i] = solution
+    return solutions
+
+
+def solve_each(
+    jobs: Sequence[Job], t_span: ArrayLike, options: Mapping[str, Any]
+) -> list[Solution | Exception]:
+    """Each job's solution, or the error that `Model.solve` raises for it."""
+    results: list[Solution | Exception] = []
+    for (model, operator), found in zip(jobs, solve_in_batches(jobs, t_span, options), strict=True):
+        try:
+            results.append(found or model.solve(t_span, operator, **options))
+        except Exception as error:  # whatever an event function raises must not cost the others
+            results.append(error)
+    return results
