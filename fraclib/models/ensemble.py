@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,12 +14,11 @@ from ..solvers.ensemble.solve import Member, solve_together
 from ..solvers.ensemble.system import Abandoned, Batch
 from .expressions.compiled import Compiled, Equations
 from .model import Model
-from .solving import _posed
 
 Job = tuple[Model, Operator]
 
 
-class ManyEquations(Batch):
+class EnsembleEquations(Batch):
     """The same equations at several sets of parameter values, evaluated on arrays."""
 
     def __init__(self, systems: Sequence[Equations]) -> None:
@@ -55,6 +54,13 @@ class ManyEquations(Batch):
         return self._evaluate(self.code.jacobian, t, y)
 
 
+class _Group(NamedTuple):
+    """Jobs that can share their steps: the solver's options, and the members by job number."""
+
+    options: dict[str, Any]
+    members: dict[int, Member]
+
+
 def solve_in_batches(
     jobs: Sequence[Job], t_span: ArrayLike, options: Mapping[str, Any], unit: int = 1
 ) -> list[Solution | None]:
@@ -65,22 +71,24 @@ def solve_in_batches(
     job would need short steps at a time of its own, so it goes alone. Batches hold multiples of
     `unit` jobs.
     """
-    groups: dict[Any, tuple[dict[str, Any], dict[int, Member]]] = {}
+    groups: dict[tuple[Any, ...], _Group] = {}
     for i, (model, operator) in enumerate(jobs):
         if len(getattr(operator, "orders", ())) != 1 or model.delays:
             continue
         try:
-            member, rest = _posed(model, t_span, operator, options)
-        except (TypeError, ValueError):  # it reports its own error, alone
+            system, own_options = model._solver_arguments(t_span, operator, options)
+        except (TypeError, ValueError):  # it reports its own error when it is solved alone
             continue
-        code = cast(Equations, member.system).code
+        code = cast(Equations, system).code
         if not code.has_threshold:
-            switches = np.asarray(rest.get("breakpoints", ()), dtype=object).ravel()
-            groups.setdefault((code, *switches), (rest, {}))[1][i] = member
-
+            breakpoints = np.asarray(own_options.get("breakpoints", ()), dtype=object).ravel()
+            group = groups.setdefault((code, *breakpoints), _Group(own_options, members={}))
+            group.members[i] = Member(system, [*model.initial.values()], operator)
     solutions: list[Solution | None] = [None] * len(jobs)
-    for rest, members in groups.values():
-        found = solve_together(list(members.values()), ManyEquations, t_span, rest, unit)
+    for shared_options, members in groups.values():
+        found = solve_together(
+            list(members.values()), EnsembleEquations, t_span, shared_options, unit
+        )
         for i, solution in zip(members, found, strict=True):
             solutions[i] = solution
     return solutions

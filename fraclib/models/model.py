@@ -11,19 +11,23 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Array
 from ..operators import Operator
-from ..solvers import Solution
+from ..solvers import Solution, solve
 from ..solvers.ivp import ORDINARY
 from ..solvers.system import System
 from . import flows as flow_tools, values as value_tools
 from .declaration import Declaration, as_table
-from .delays import DelayedEquations
 from .expressions.compiled import Equations, compiled
 from .expressions.latex import latex, latex_name
 from .expressions.parser import check_name, parse, symbol
 from .expressions.past import delays_in, undelayed
 from .expressions.spelling import by_known_name
 from .flows import Flow
-from .solving import ConservationWarning as ConservationWarning, solve_one
+from .solving import (
+    PREFETCHED,
+    ConservationWarning as ConservationWarning,
+    solver_options,
+    warn_if_not_conserved,
+)
 from .values import lags_of
 
 if TYPE_CHECKING:
@@ -346,6 +350,8 @@ class Model(Declaration):
         formulas = {name: f for name, f in self._formulas.items() if name in self._parameters}
         parts = self.equations, self._parameters, powers or {}, formulas
         if self._delays:
+            from .delays import DelayedEquations
+
             return DelayedEquations(self._delays, self._in_delays, *parts)
         return Equations(*parts)
 
@@ -427,7 +433,30 @@ class Model(Declaration):
             >>> print(f"{solution['y'][-1]:.4f} {3 * np.exp(-2):.4f}")
             0.4060 0.4060
         """
-        return solve_one(self, t_span, operator, {**options, "raise_rates": raise_rates})
+        options["raise_rates"] = raise_rates
+        if (lookup := PREFETCHED.get()) and (solution := lookup(self, t_span, operator, options)):
+            return solution
+        system, options = self._solver_arguments(t_span, operator, options)
+        return solve(system, t_span, [*self._initial.values()], operator, **options)
+
+    def _solver_arguments(
+        self, t_span: ArrayLike, operator: Operator, options: Mapping[str, Any]
+    ) -> tuple[System, dict[str, Any]]:
+        """The system and the options for `fraclib.solve`, from the arguments of `solve`."""
+        if given := options.keys() & {"args", "jac", "y0", "delays"}:
+            raise TypeError(
+                f"a model supplies its own {min(given)}; use model.replace to change values"
+            )
+        options, powers = dict(options), None
+        orders = set(operator.orders if isinstance(operator, Operator) else [1])
+        if len(orders) > 1 and len(operator.orders) == len(self.states):
+            warn_if_not_conserved(self.flows, dict(zip(self.states, operator.orders, strict=True)))
+        if options.pop("raise_rates", False):
+            if len(orders) > 1:
+                raise ValueError("raise_rates needs one order for all states")
+            powers = dict.fromkeys(self.rates, orders.pop())
+        options = solver_options(self, t_span, options)
+        return self.system(powers), options
 
     def latex(self, derivative: str = "D") -> str:
         r"""The equations and definitions in LaTeX.

@@ -1,29 +1,27 @@
-"""Solving a model, or many copies of one that differ in their values."""
+"""What `Model.solve` adds to `fraclib.solve`: breakpoints, a history and a check of the orders."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Array
-from ..operators import Operator
-from ..solvers import Solution, solve
-from ..solvers.ensemble.solve import Member
+from ..solvers import Solution
+from .declaration import Declaration
 from .expressions.breakpoints import switch_times
 from .expressions.compiled import compiled
 from .expressions.parser import symbol
 from .expressions.past import undelayed
 from .expressions.spelling import by_known_name
+from .flows import Flow
+from .values import lags_of
 
-if TYPE_CHECKING:
-    from .model import Model
-
-# If set, it is offered each solve of a model first, and may answer with a solution that it holds.
-SOLVED_AHEAD: ContextVar[Callable[..., Solution | None] | None] = ContextVar("ahead", default=None)
+# If set, `Model.solve` first asks this function for a solution that was computed in a batch.
+PREFETCHED: ContextVar[Callable[..., Solution | None] | None] = ContextVar("prefetch", default=None)
 
 
 class ConservationWarning(UserWarning):
@@ -40,73 +38,54 @@ class ConservationWarning(UserWarning):
     """
 
 
-def solve_one(
-    model: "Model", t_span: ArrayLike, operator: Operator, options: Mapping[str, Any]
-) -> Solution:
-    """`Model.solve`, whose keyword arguments are the `options`."""
-    if (ahead := SOLVED_AHEAD.get()) and (held := ahead(model, t_span, operator, options)):
-        return held
-    member, rest = _posed(model, t_span, operator, options)
-    return solve(member.system, t_span, member.y0, operator, **rest)
-
-
-def _posed(
-    model: "Model", t_span: ArrayLike, operator: Operator, options: Mapping[str, Any]
-) -> tuple[Member, dict[str, Any]]:
-    """The model as the solver takes it, and the options of `fraclib.solve`."""
-    if given := options.keys() & {"args", "jac", "y0", "delays"}:
-        raise TypeError(
-            f"a model supplies its own {min(given)}; use model.replace to change values"
-        )
-    rest = dict(options)
-    orders = set(operator.orders if isinstance(operator, Operator) else [1])
-    if len(orders) > 1 and len(operator.orders) == len(model.states):
-        _warn_of_leaks(model, dict(zip(model.states, operator.orders, strict=True)))
-    powers = None
-    if rest.pop("raise_rates", False):
-        if len(orders) > 1:
-            raise ValueError("raise_rates needs one order for all states")
-        powers = dict.fromkeys(model.rates, orders.pop())
-
-    switches = switch_times(tuple(model.equations.values()), model.parameters, t_span)
-    if isinstance(rest.get("history"), Mapping):
-        rest["history"], jumps = _history(model, rest["history"], t_span)
-        switches = [*jumps, *switches]
-    if switches and str(rest.get("method", "collocation")).lower() == "collocation":
-        given_times = np.ravel(rest.get("breakpoints", ()))
-        rest["breakpoints"] = [*given_times, *switches]
-    return Member(model.system(powers), [*model.initial.values()], operator), rest
+def solver_options(
+    model: Declaration, t_span: ArrayLike, options: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The options of `fraclib.solve`, with the model's breakpoints and history function."""
+    result = dict(options)
+    breakpoints = switch_times(tuple(model.equations.values()), model._parameters, t_span)
+    if isinstance(result.get("history"), Mapping):
+        result["history"], jumps = _history(model, result["history"], t_span)
+        breakpoints = [*jumps, *breakpoints]
+    if breakpoints and str(result.get("method", "collocation")).lower() == "collocation":
+        result["breakpoints"] = [*np.ravel(result.get("breakpoints", ())), *breakpoints]
+    return result
 
 
 def _history(
-    model: "Model", given: Mapping[str, Any], t_span: ArrayLike
+    model: Declaration, given: Mapping[str, Any], t_span: ArrayLike
 ) -> tuple[Callable[[float], Array], list[float]]:
-    """The history and the times at which it jumps, from {state: formula in t}.
+    """The history as a function of time, and the times at which it jumps.
 
-    A state that is named in a formula, or is left out, has its initial value.
+    `given` is {state: formula in t}. A state that is named in a formula, or is left out, has its
+    initial value.
     """
+    parameters, initial = model._parameters, model._initial
     texts = by_known_name(given, model.states, "a state, as history needs")
     formulas = tuple(
-        undelayed(model.expression(texts.get(state, symbol(state)), f"the history of {state}"))
+        undelayed(model._in_full(texts.get(state, symbol(state)), f"the history of {state}"))
         for state in model.states
     )
-    function = compiled(formulas, model.states, tuple(model.parameters))
-    first, values = np.array([[*model.initial.values()]]), [*model.parameters.values()]
-    start, reach = checks.interval(t_span, "t_span")[0], max(model.delays.values(), default=0)
-    known = {**model.parameters, **model.initial}
-    jumps = switch_times(formulas, known, (start - reach, start)) if reach else []
-    return lambda t: function([t], first, values)[0], jumps
+    function = compiled(formulas, model.states, tuple(parameters))
+    y0, values = np.array([[*initial.values()]]), [*parameters.values()]
+    start = checks.interval(t_span, "t_span")[0]
+    longest = max(lags_of(model._delays, parameters), default=0)
+    jumps = (
+        switch_times(formulas, parameters | initial, (start - longest, start)) if longest else []
+    )
+    return lambda t: function([t], y0, values)[0], jumps
 
 
-def _warn_of_leaks(model: "Model", orders: Mapping[str, float]) -> None:
-    leaks = [
+def warn_if_not_conserved(flows: Sequence[Flow], orders: Mapping[str, float]) -> None:
+    """Give a `ConservationWarning` if any flow joins states of different orders."""
+    unequal = [
         f"{flow.source} ({orders[flow.source]:g}) to {flow.target} ({orders[flow.target]:g})"
-        for flow in model.flows
+        for flow in flows
         if flow.source and flow.target and orders[flow.source] != orders[flow.target]
     ]
-    if leaks:
+    if unequal:
         message = (
-            f"people flow between states of different orders, from {'; '.join(leaks)}, "
+            f"people flow between states of different orders, from {'; '.join(unequal)}, "
             "so the total is not conserved"
         )
-        warnings.warn(message, ConservationWarning, stacklevel=5)  # the caller of Model.solve
+        warnings.warn(message, ConservationWarning, stacklevel=4)  # the caller of Model.solve

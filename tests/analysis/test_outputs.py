@@ -19,7 +19,9 @@ def models():
 
 def test_each_model_is_seen_once_in_order_and_only_the_first_is_solved_alone(monkeypatch):
     seen, alone = [], []
-    monkeypatch.setattr(solving, "solve", lambda *a, **k: alone.append(a) or fl.solve(*a, **k))
+    monkeypatch.setattr(
+        "fraclib.models.model.solve", lambda *a, **k: alone.append(a) or fl.solve(*a, **k)
+    )
 
     def output(model):
         seen.append(model.parameters["k"])
@@ -58,4 +60,4 @@ def test_a_failure_is_raised_in_the_function_and_nothing_stays_behind():
     starts = [*np.linspace(0.1, 0.2, 20), 2]
     with pytest.raises(fl.SolverError, match=r"t = 0\.5"):
         outputs_of(lambda m: m.solve((0, 1)), [blow_up.replace(initial={"y": y}) for y in starts])
-    assert solving.SOLVED_AHEAD.get() is None
+    assert solving.PREFETCHED.get() is None

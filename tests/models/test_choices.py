@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fraclib as fl
-from fraclib.models.ensemble import ManyEquations
+from fraclib.models.ensemble import EnsembleEquations
 
 
 def model(rate, **parameters):
@@ -15,7 +15,7 @@ def model(rate, **parameters):
 
 
 def in_a_batch(one, points):
-    batch, y = ManyEquations([one.system()] * len(points)), np.array([points], dtype=float)
+    batch, y = EnsembleEquations([one.system()] * len(points)), np.array([points], dtype=float)
     with np.errstate(all="ignore"):
         return batch.rates([0.0], y).ravel(), batch.jacobians([0.0], y, None).ravel()
 

@@ -6,7 +6,7 @@ import sympy as sp
 
 import fraclib as fl
 from fraclib.locate import Workbook
-from fraclib.models.ensemble import ManyEquations
+from fraclib.models.ensemble import EnsembleEquations
 
 FORMULAS = [
     "x*y/(x + y + a)^2 - x/y/a",
@@ -31,7 +31,7 @@ def test_rates_and_jacobians(model):
     rates = sp.Matrix(list(model.equations.values()))
     slopes = rates.jacobian(states).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
     points = np.random.default_rng(0).uniform(0.2, 2, (3, len(states)))
-    batch, t = ManyEquations([model.system()] * len(points)), [0.3]
+    batch, t = EnsembleEquations([model.system()] * len(points)), [0.3]
     side_by_side = points.T.reshape(1, -1)
     all_rates = batch.rates(t, side_by_side).reshape(len(states), -1)
     all_slopes = batch.jacobians(t, side_by_side, None)[0]

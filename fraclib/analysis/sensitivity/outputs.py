@@ -21,7 +21,7 @@ from ...checks import Array
 from ...models import Model
 from ...models.ensemble import solve_in_batches
 from ...models.expressions.parser import TIME
-from ...models.solving import SOLVED_AHEAD
+from ...models.solving import PREFETCHED
 from ...operators import Operator
 from ...solvers import Solution, SolverError
 from ...solvers.ensemble.solve import batch_size
@@ -39,7 +39,7 @@ MAX_WAYS = 8  # of solving one model that are kept ahead, so that memory stays b
 def outputs_of(output: Callable[[Model], Result], models: Iterable[Model]) -> list[Result]:
     """`output(model)` for each of `models`, which are made only a batch at a time."""
     results, waiting, ahead = [], iter(models), _Ahead()
-    token = SOLVED_AHEAD.set(ahead.answer)
+    token = PREFETCHED.set(ahead.answer)
     try:
         for first in waiting:
             batch = [first, *itertools.islice(waiting, batch_size(len(first.states)) - 1)]
@@ -47,7 +47,7 @@ def outputs_of(output: Callable[[Model], Result], models: Iterable[Model]) -> li
                 ahead.turn_to(batch, place)
                 results.append(output(model))
     finally:
-        SOLVED_AHEAD.reset(token)
+        PREFETCHED.reset(token)
     return results
 
 
