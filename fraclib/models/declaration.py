@@ -61,6 +61,7 @@ class Declaration:
         given = as_table(initial, "initial")
         states = given if self._texts["flows"] else self._texts["equations"]
         self.states = tuple(check_name(state, "a state") for state in states)
+        self._require_initial_values(given)
         if not 0 < len(states) <= MAX_STATES:
             raise ValueError(
                 f"a model needs equations, or flows with initial values, for 1 to {MAX_STATES} "
@@ -87,6 +88,27 @@ class Declaration:
         }
         for variant in self.variants:
             self._with_variant(variant)  # so that a mistake in one shows at once
+
+    def _require_initial_values(self, initial: Mapping[str, Any]) -> None:
+        """Refuse a flow or an equation for a state that `initial` leaves out.
+
+        With flows, `initial` declares the states, so any later error would call the name unknown.
+        """
+        flows, equations = self._texts["flows"], self._texts["equations"]
+        if not flows:
+            return
+        uses = [
+            (s, f"the flow {arrow!r} names") for arrow in flows for s in flow_tools.sides_of(arrow)
+        ]
+        uses += [(str(state), "has an equation") for state in equations]
+        given = set(map(checks.spelled_out, initial))
+        for state, use in uses:
+            spelt = checks.spelled_out(state)
+            if spelt.isidentifier() and spelt not in given:
+                hint = (
+                    f", or correct the name. {checks.suggestion(state, initial)}" if given else ""
+                )
+                raise ValueError(f"initial has no value for {state}, which {use}. Add one{hint}")
 
     def _state(self, name: object, where: str) -> str:
         return checks.lookup(name, self.states, f"a state, as {where} needs")

@@ -22,9 +22,14 @@ class Flow:
     rate: sp.Expr
 
 
+def sides_of(arrow: str) -> list[str]:
+    """The text on each side of a flow's arrow, unchecked: ["S", "I"] for "S -> I"."""
+    return [side.strip() for side in _ARROW.split(str(arrow))]
+
+
 def ends(arrow: str, states: Collection[str]) -> tuple[str | None, str | None]:
     """The source and target of "S -> I", however it is spelt. None is the outside world."""
-    sides = [side.strip() for side in _ARROW.split(str(arrow))]
+    sides = sides_of(arrow)
     if len(sides) == 2:
         kind = f"a state with an initial value, as the flow {arrow!r} needs"
         source, target = (checks.lookup(side, states, kind) if side else None for side in sides)

@@ -55,7 +55,9 @@ def noted_value(
     fields = dict(entry)
     for key in fields:
         checks.lookup(key, ["value", *vars(Note())], f"a field of {name}")
-    value = fields.pop("value", None)
+    if "value" not in fields:
+        raise ValueError(f"{name} has no value; give its entry one, as in value = 0")
+    value = fields.pop("value")
     if not isinstance(value, str):
         value = checks.number(value, name)
     if "provenance" in fields:

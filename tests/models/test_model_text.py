@@ -8,6 +8,7 @@ from hypothesis import given, strategies as st
 
 import fraclib as fl
 from fraclib.models import ModelWarning
+from fraclib.workbook.scaffold import TEMPLATES
 
 pytestmark = pytest.mark.filterwarnings("error::fraclib.models.ModelWarning")
 
@@ -210,3 +211,27 @@ def test_a_code_fence_copied_with_a_file_is_named(tmp_path):
 def test_a_product_of_brackets_without_its_sign_is_named_first():
     with pytest.raises(ValueError, match=r"^the equation for y has a bracket .* with \*: '\(1 - y"):
         fl.Model({"y": "(1 - y)(2 - y)"}, initial={"y": 1})
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"initial": {"S₁": 90, "I": 10}}, "no value for R, which the flow 'I -> R' names"),
+        ({"initial": {"S1": 90, "R": 0}}, "no value for I, which the flow 'S₁ -> I' names"),
+        ({"initial": None}, "no value for S₁, which the flow '-> S₁' names. Add one$"),
+        ({"equations": {"D": "I"}}, "no value for D, which has an equation"),
+        ({"flows": {"I -> RR": "I"}}, "no value for RR, .* Did you mean 'R'"),
+        ({"flows": None, "equations": dict.fromkeys(["S₁", "I", "R", "D"], 0)}, "no value for D"),
+        ({"initial": {"S₁": 90, "I": 10, "R": {"description": "immune"}}}, "R has no value"),
+    ],
+)
+def test_a_missing_initial_value_is_named(changes, message):
+    with pytest.raises(ValueError, match=message):
+        fl.Model(**SIR | changes)
+
+
+def test_a_state_added_to_the_template_needs_an_initial_value(tmp_path):
+    text = (TEMPLATES / "model.toml").read_text("utf-8").replace("I + R", "I + Q + R")
+    (tmp_path / "mine.toml").write_text(text.replace("[flows]", '[flows]\n"I -> Q" = "I/3"'))
+    with pytest.raises(ValueError, match=r"mine\.toml: initial has no value for Q, which the flow"):
+        fl.load_model(tmp_path / "mine.toml")

@@ -141,7 +141,7 @@ def test_equations_are_never_executed(tmp_path, text):
         ("= 0.6", "= “3/5”", "Retype the left double quotation mark"),
         ("= 0.6", "= 3/5", "Formulas need quotes"),
         ('"β" =', "β =", "need quotes"),
-        ('"I -> R" = "gamma', '"I -> X" = "gamma', "'X' is not a state"),
+        ('"I -> R" = "gamma', '"I -> X" = "gamma', "initial has no value for X"),
         ('"stated"', '"said"', "provenance"),
         ("[flows]", "#" * 10**6 + "\n[flows]", "over the limit"),
     ],
