@@ -1,7 +1,7 @@
 """Fractional operators and the Mittag-Leffler function."""
 
-from .comparison import GrunwaldLetnikov, RiemannLiouville
 from .definitions import AtanganaBaleanu, Caputo, CaputoFabrizio, Operator
+from .samples import GrunwaldLetnikov, RiemannLiouville
 from .special import mittag_leffler
 
 OPERATORS = (Caputo, CaputoFabrizio, AtanganaBaleanu)

@@ -7,21 +7,22 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.optimize import brentq
 
 from .. import checks
 from ..checks import Array
-from .collocation import MAX_WHOLE, Collocation
+from .collocation import MAX_WHOLE, Collocation, Step
 from .delays.discontinuities import Echoes
-from .dense import Pieces
-from .events import Event
 from .problem import Problem
 from .safeguards import GrowthWatch, warn_of_growth
-from .solution import Solution
-from .stalls import past_discontinuity
-from .step_control import Controller
+from .solution import POWER, Dense, Solution
+from .step_control import Controller, past_discontinuity
 from .tolerance import ENTRY, Floor, entry_floor
 
 MAX_STATES = 2000  # the Jacobian is held as a dense matrix
+
+
+LOOKS = 16  # per step: a step here can span a whole wave, so its ends alone would miss zeros
 
 
 def collocate(
@@ -207,3 +208,96 @@ class Run:
 
 def _past(stop: float) -> tuple[float, float]:
     return stop, math.nextafter(stop, math.inf)
+
+
+class Pieces:
+    """The steps taken so far, as one function of time."""
+
+    def __init__(self, state: Collocation) -> None:
+        self._problem = state.problem
+        self._places: list[tuple[float, ...]] = []
+        self._values: list[tuple[Array, Array]] = []
+        self._first_powers: float | Array = 1.0
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def add(self, state: Collocation, step: Step, end: float, trusted_from: float) -> None:
+        """Record `step`, which starts where `state` stands."""
+        if not self._places:
+            self._first_powers = step.tableau.powers
+        power = step.tableau.rule.power
+        self._places.append((end, state.origin, state.clock, step.h, power, trusted_from))
+        self._values.append((state.y, step.y))
+
+    def drop(self) -> None:
+        """Forget the latest step."""
+        del self._places[-1], self._values[-1]
+
+    def since(self, t: float) -> Dense:
+        """The function of time from `t` on, including the value before any jump at `t`."""
+        first = bisect.bisect_left(self._places, t, key=lambda place: place[0])
+        lefts, stages = zip(*self._values[first:], strict=True)
+        values = np.concatenate([np.array(lefts)[:, None], np.array(stages)], axis=1)
+        problem, places = self._problem, np.array(self._places[first:]).T
+        return Dense(problem.start, problem.span, problem.y0, places, values)
+
+    def by_member(self) -> list[Dense]:
+        """The whole function of time, for each member of a batch."""
+        whole, members = self.since(self._problem.start), self._problem.system.members
+        starts = whole.y0.reshape(-1, members).T
+        values = np.moveaxis(whole.values.reshape(*whole.values.shape[:2], -1, members), -1, 0)
+        places = np.repeat(whole.places[None], members, axis=0)
+        places[:, POWER, 0] = self._first_powers
+        parts = zip(starts.copy(), places, values.copy(), strict=True)
+        return [Dense(whole.start, whole.span, *part) for part in parts]
+
+
+def _one_number(value: Any) -> float:
+    """What an event returned. As in SciPy, it may be an array of one element."""
+    array = np.asarray(value)
+    if array.size != 1:
+        raise ValueError(
+            f"an event must return one number, not {array.size}. "
+            "Pass a list of functions, one for each event"
+        )
+    if array.dtype == bool:
+        raise ValueError(
+            "an event must return a number that changes sign, not True or False. "
+            "For y[0] > 5, write y[0] - 5"
+        )
+    return checks.number(array.item(), "the value of an event")
+
+
+class Event:
+    """One event function with its `terminal` and `direction` attributes, and its zeros."""
+
+    def __init__(self, function: Callable[..., float], args: Callable[[], tuple[Any, ...]]) -> None:
+        if not callable(function):
+            raise TypeError(f"an event must be a function g(t, y), not {function!r}")
+        self.function, self._args = function, args
+        self.direction = getattr(function, "direction", 0)
+        terminal = getattr(function, "terminal", False)
+        self.limit = checks.count(float(terminal), "terminal") if terminal else math.inf
+        self.times: list[float] = []
+        self.states: list[Array] = []
+
+    def zeros(self, dense: Callable[[Array], Array], start: float, end: float) -> list[float]:
+        """The times in (start, end] at which the function reaches zero in its direction."""
+
+        def value(t: float, y: Array | None = None) -> float:
+            point = dense(np.array([t]))[:, 0] if y is None else y
+            return _one_number(self.function(t, point, *self._args()))
+
+        times = np.linspace(start, end, LOOKS + 1)
+        signs = np.sign([value(t, y) for t, y in zip(times, dense(times).T, strict=True)])
+        found = []
+        for i in np.flatnonzero((signs[:-1] != signs[1:]) & (signs[:-1] != 0)):
+            if signs[i] * self.direction <= 0:
+                low, high = times[i : i + 2]
+                # Round-off may move a zero onto an end. The product of two tiny values underflows.
+                crossed = np.sign(value(low)) * value(high) < 0
+                found.append(
+                    brentq(value, low, high, xtol=1e-15 * (high - low)) if crossed else high
+                )
+        return found

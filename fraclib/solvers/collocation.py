@@ -14,8 +14,8 @@ from scipy.special import gamma
 
 from ..checks import Array
 from . import linalg as linear, newton
-from .jump import jump
 from .memory import Memory
+from .newton import jump
 from .problem import Problem, SolverError
 from .tableau import Tableau, apply, tableau
 from .tolerance import Floor

@@ -12,15 +12,13 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Array
 from ..operators import Caputo, Operator
-from . import habits
 from .adaptive import collocate
 from .delays.system import Delayed, delayed_function
 from .fixed_step.schemes import SCHEMES
-from .fixed_step.stepping import Lines
 from .problem import Problem
 from .singular import checked_start
-from .solution import Solution, outside
-from .system import Counted, Function, System, WithVelocities, Work
+from .solution import Lines, Solution, outside
+from .system import SPLIT_COMPLEX, Counted, Function, System, WithVelocities, Work
 from .tolerance import LOWEST, entry_floor, unit_of
 
 METHODS: dict[str, Callable[..., Solution]] = {"collocation": collocate, **SCHEMES}
@@ -29,6 +27,18 @@ RTOL = 1e-6
 MIN_RTOL = 1e-13  # the sum of exponentials is no more accurate than this
 MAX_ADAPTIVE_STEPS = 50_000
 MAX_FIXED_STEPS = 1_000_000
+
+
+SCIPY_METHODS = {"rk23", "rk45", "dop853", "radau", "bdf", "lsoda"}
+_STEPS = "Leave it out: the solver chooses its steps, up to max_step"
+_DENSE = "Leave it out: the linear algebra here is dense"
+SCIPY_OPTIONS = {
+    "first_step": _STEPS,
+    "min_step": _STEPS,
+    "jac_sparsity": _DENSE,
+    "lband": _DENSE,
+    "uband": _DENSE,
+}
 
 
 def solve(
@@ -102,9 +112,9 @@ def solve(
     if f is None or t_span is None or y0 is None:
         raise TypeError("solve needs f, t_span and y0, as in solve(f, (0, 10), [1.0])")
     method = checked_method(method, options)
-    habits.refuse_method(operator)  # SciPy takes its method in this place
-    habits.refuse_span(t_span)
-    habits.refuse_state(y0)
+    refuse_method(operator)  # SciPy takes its method in this place
+    refuse_span(t_span)
+    refuse_state(y0)
     system = _as_system(f, len(_vector(y0, "y0")), args, jac, vectorized, delays)
     problem, times = pose(
         system, t_span, y0, operator, t_eval, rtol, atol, method, dy0, max_steps, history
@@ -184,10 +194,10 @@ def pose(
 
 def checked_method(method: str, options: Iterable[str], more: Iterable[str] = ()) -> str:
     """The method's name, once each of `options` is known to it or is among `more`."""
-    habits.refuse_method(method)
+    refuse_method(method)
     method = checks.lookup(str(method).lower(), METHODS, "a method")
     for name in options:
-        habits.refuse_option(name)
+        refuse_option(name)
         if name == "order":
             raise ValueError("the order belongs to the operator, as in operator=fl.Caputo(0.9)")
         checks.lookup(name, [*_option_names(method), *more], f"an option of the {method} method")
@@ -264,3 +274,56 @@ def _reported(solution: Solution, operator: Operator, t_eval: Array | None, work
             lines = Lines(solution.t, values.reshape(-1, len(solution.t)))
             extras[name] = lines(t).reshape(*values.shape[:-1], len(t))
     return dataclasses.replace(solution, operator=operator, t=t, y=solution(t), **extras)
+
+
+def refuse_method(method: Any) -> None:
+    """Answer one of SciPy's methods, given by name or as a class."""
+    name = str(getattr(method, "__name__", method))
+    if name.lower() in SCIPY_METHODS:
+        raise ValueError(
+            f"{name} is a method of SciPy's, for ordinary derivatives only. Leave it out: the "
+            "default method is adaptive, and takes stiff and non-stiff equations of any order"
+        )
+
+
+def refuse_option(name: str) -> None:
+    """Answer an option of SciPy's that has no meaning here."""
+    if name in SCIPY_OPTIONS:
+        raise ValueError(f"{name} is an option of SciPy's methods. {SCIPY_OPTIONS[name]}")
+
+
+def refuse_state(y0: Any) -> None:
+    """Answer complex initial values."""
+    if _numbers(y0).dtype.kind == "c":
+        raise ValueError(f"y0 holds complex numbers. {SPLIT_COMPLEX}")
+
+
+def refuse_span(t_span: Any) -> None:
+    """Answer a span that runs backward, has no end, or lists the output times."""
+    times = _numbers(t_span)
+    if times.ndim != 1 or times.dtype.kind == "c":
+        return
+    if len(times) > 2:
+        raise ValueError(
+            f"t_span must be a pair (start, end), not {len(times)} times. "
+            "For output at the times t, write t_span=(t[0], t[-1]), t_eval=t"
+        )
+    if len(times) == 2 and times[1] < times[0]:
+        raise ValueError(
+            f"t_span must end after it starts, but is ({times[0]:g}, {times[1]:g}): memory runs "
+            "only forward. To go backward at order 1, solve for s = -t with -f(-s, y)"
+        )
+    if len(times) == 2 and times[1] == np.inf:
+        raise ValueError(
+            "t_span must be finite, since the memory is scaled to it. "
+            "Give an end beyond the time at which a terminal event will stop the solve"
+        )
+
+
+def _numbers(values: Any) -> Any:
+    """`values` as an array, or an empty one if they are no numbers, which other checks report."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        return np.zeros(0)
+    return array if array.dtype.kind in "iufc" else np.zeros(0)

@@ -11,8 +11,7 @@ import numpy as np
 
 from ..checks import Array
 from ..operators.kernels import FORGOTTEN, power_law
-from .rules import EARLIEST_NODE, GRID, RATES, SLOW, SLOW_MODES, fading
-from .tableau import Tableau, apply
+from .tableau import EARLIEST_NODE, GRID, RATES, SLOW, SLOW_MODES, Tableau, apply, fading
 
 ROUND_OFF = 1e-14  # of the terms that sum to the history; no tolerance can be finer
 _RATES = RATES.tolist()

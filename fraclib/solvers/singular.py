@@ -18,9 +18,9 @@ from scipy.special import gamma
 
 from ..checks import Array
 from .collocation import MAX_WHOLE, PROBE, Collocation, Step
-from .jump import jump
+from .newton import jump
 from .problem import Problem, SolverError
-from .rules import SHORTEST
+from .tableau import SHORTEST
 
 SECOND_PROBE = 1e-50  # of the span; with PROBE, it gives the power of t to the last digit
 DECIMALS = 12  # of that power, so that equal ones share their tables

@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Array
 from ..operators import Operator
+from .tableau import nodes
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
 OVERSHOOT = 1e-10  # of the span: what adding up a million steps may leave in a time
+GATHERED = 2**17  # values at a time, so that a long `t` takes little memory
 SCIPY_FIELDS = (
     *("t", "y", "sol", "t_events", "y_events"),
     *("nfev", "njev", "nlu", "status", "message", "success"),
@@ -201,3 +203,64 @@ class Solution:
 
         fine = np.union1d(self.t, np.linspace(*self.t_span, 401))
         return trajectories(self, states, **{"t": fine, **options})
+
+
+END, ORIGIN, CLOCK, SIZE, POWER, TRUSTED = range(6)  # the rows of `Dense.places`
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dense:
+    """Piecewise polynomials, continuous from the left: at a jump, the value before it.
+
+    `places` has a column for each step, and `values` the shape (steps, 1 + stages, states).
+    """
+
+    start: float
+    span: float
+    y0: Array
+    places: Array
+    values: Array
+
+    @property
+    def ends(self) -> Array:
+        """The time at which each step ends."""
+        return self.places[END]
+
+    def __call__(self, t: Array) -> Array:
+        most = max(GATHERED // self.values[0].size, 1)
+        if len(t) > most:
+            return np.hstack([self(t[i : i + most]) for i in range(0, len(t), most)])
+        steps = self.places[END, :-1].searchsorted(t)
+        _, origins, clocks, sizes, powers, _ = self.places.take(steps, axis=1)
+        x = ((t - origins) / self.span - clocks) / sizes
+        u = np.minimum(np.maximum(x, 0), 1) ** powers
+        basis = nodes(self.values.shape[1] - 1).dense_basis(u)
+        y = (basis[:, None] @ self.values.take(steps, axis=0))[:, 0]
+        y[t == self.start] = self.y0
+        return y.T
+
+    def samples(self) -> tuple[Array, Array]:
+        """The start, and every node that met the tolerance, as (t, y)."""
+        ends, origins, starts, sizes, powers, trusted = self.places[:, :, None]
+        clocks = starts + sizes * nodes(self.values.shape[1] - 1).u ** (1 / powers)
+        t = origins + self.span * clocks
+        t[:, -1:] = ends
+        kept = clocks >= trusted
+        kept[-1, -1] = True
+        times = np.concatenate([[self.start], t[kept]])
+        y = np.concatenate([self.y0[None], self.values[:, 1:][kept]])
+        if not (times[1:] > times[:-1]).all():  # nodes that floating point cannot tell apart
+            times, first = np.unique(times, return_index=True)
+            y = y[first]
+        return times, y.T
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Dense output of a fixed-step scheme: straight lines between its points."""
+
+    t: Array
+    y: Array
+
+    def __call__(self, t: Array) -> Array:
+        return np.array([np.interp(t, self.t, row) for row in self.y])

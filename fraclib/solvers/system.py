@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from ..checks import Array
-from .habits import SPLIT_COMPLEX
 from .linalg import SMALL, finite as finite
 
 DIFFERENCE = 1.5e-8  # the square root of round-off balances a forward difference's two errors
 LONGEST_SHIFT = 1e-4  # of a small state: f may bend on the state's own scale, as log(y) does
 SUM_ROUND_OFF = 1e-14  # of the terms of a rate: a smaller change in it may be round-off
+SPLIT_COMPLEX = "Solve for the real and imaginary parts as separate states"
 
 
 class System(ABC):

@@ -1,12 +1,121 @@
 """A step's tables for the orders at hand: one order for all, or one for each entry of the state."""
 
-from functools import cached_property, lru_cache, partial
+import math
+from functools import cache, cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
+from scipy.special import expit, roots_jacobi
 
 from ..checks import Array
-from .rules import Rule, moments, rule
+from ..operators.kernels import FORGOTTEN, SPACING, rate_grid
+
+# Step sizes are exp(-SPACING level) of the span, so that their tables can be used again.
+LEVELS = 280
+SHORTEST = math.exp(-SPACING * LEVELS)  # 1e-34
+EARLIEST_NODE = 1 / 200  # no node of a step after the first lies before this share of it
+SLOW_MODES = 12  # Chebyshev points that carry every rate below 1 to 1e-15
+ON_NODE = 1e-300  # stands for a distance of zero in the barycentric formula
+
+_LOGIT_STEP = 0.2
+_LOGIT = np.arange(-38, 30, _LOGIT_STEP)  # the integrands are below round-off outside this range
+_X, _REST = expit(_LOGIT), expit(-_LOGIT)
+_DX = _LOGIT_STEP * _X * _REST
+
+
+class Lagrange:
+    """The Lagrange polynomials of some `points`, by the barycentric formula."""
+
+    def __init__(self, points: Array) -> None:
+        self.points = points
+        weights = 1 / (points[:, None] - points + np.eye(len(points))).prod(axis=1)
+        self._weights = weights / np.abs(weights).max()
+
+    def __call__(self, u: Array) -> Array:
+        """Their values at `u`, along a new last axis."""
+        distances = u[..., None] - self.points
+        distances[np.abs(distances) < ON_NODE] = ON_NODE
+        terms = self._weights / distances
+        return terms / terms.sum(axis=-1, keepdims=True)
+
+
+# The kernel's exponentials have the rates of GRID. The slow ones are interpolated in the rate, from
+# a few that include zero. So the memory holds one mode for each of RATES.
+GRID = rate_grid(SHORTEST * EARLIEST_NODE)
+SLOW = Lagrange(np.sin(np.linspace(0, math.pi / 2, SLOW_MODES)) ** 2)
+RATES = np.r_[SLOW.points, GRID[GRID >= 1]]
+
+
+def _fading(z: Array, lags: Array) -> Array:
+    """exp(-z lag), with exact zeros in place of the subnormal numbers that slow arithmetic."""
+    exponent = np.outer(z, lags)
+    return np.exp(-exponent, where=exponent < 2 * FORGOTTEN, out=np.zeros_like(exponent))
+
+
+@lru_cache(maxsize=64)
+def _exponentials(h: float, first: int, last: int) -> tuple[Array, Array]:
+    """exp(-rate h (1 - x)) for these modes at the quadrature's points, and its exact integral."""
+    z = np.maximum(RATES[first:last] * h, ON_NODE)
+    return _fading(z, _REST), -np.expm1(-z) / z
+
+
+class Nodes:
+    """Polynomial interpolation at `stages` right Radau nodes, with or without the left end."""
+
+    def __init__(self, stages: int) -> None:
+        self.u = np.r_[(roots_jacobi(stages - 1, 1, 0)[0] + 1) / 2, 1.0]
+        self.basis, self.dense_basis = Lagrange(self.u), Lagrange(np.r_[0, self.u])
+        self.at_left = self.basis(np.zeros(1))[0]
+        self.at_products = self.basis(np.outer(self.u, self.u))
+
+
+nodes = cache(Nodes)
+
+
+class Rule:
+    """Integrals over one step of the Lagrange polynomials in x^power, times x^exponent.
+
+    `factor` is x^exponent at the nodes. Each product is scaled to be 1 at its own node.
+    """
+
+    def __init__(self, stages: int, power: float, exponent: float = 0.0) -> None:
+        self.nodes, self.power = nodes(stages), power
+        self.x = self.nodes.u ** (1 / power)
+        self.factor = self.x**exponent
+        # Each polynomial's value at x = 1, where the kernels peak, is integrated exactly.
+        remainder = self.nodes.basis(_X**power) * (_X**exponent)[:, None]
+        remainder[:, -1] -= 1
+        remainder *= _DX[:, None]
+        if exponent:  # it draws the quadrature out towards x = 0, where the kernels are constant
+            logs = np.arange(_LOGIT[0], _LOGIT[0] / (1 + exponent), -_LOGIT_STEP)[1:]
+            weights = _LOGIT_STEP * np.exp((1 + exponent) * logs)
+            remainder[0] += weights @ self.nodes.basis(np.exp(power * logs))
+        self._remainder = remainder / self.factor
+
+    def integration_matrix(self, order: float) -> Array:
+        """The matrix that takes a function's values at the nodes to those of its I^order."""
+        to_end = _REST ** (order - 1) @ self._remainder
+        to_end[-1] += 1 / order
+        reach = self.nodes.u ** (order / self.power) * self.factor / math.gamma(order)
+        return reach[:, None] * ((to_end * self.factor) @ self.nodes.at_products) / self.factor
+
+
+rule = lru_cache(maxsize=64)(Rule)
+
+
+@lru_cache(maxsize=1024)
+def fading(rule: Rule, h: float, modes: int) -> Array:
+    """What is left of the first `modes` at each node of a step, of shape (stages, modes)."""
+    return _fading(RATES[:modes] * h, rule.x).T.copy()
+
+
+@lru_cache(maxsize=1024)
+def moments(rule: Rule, h: float, first: int, last: int) -> Array:
+    """h ∫ exp(-rate h (1 - x)) times each Lagrange polynomial, of shape (modes, stages)."""
+    exponentials, integrals = _exponentials(h, first, last)
+    result = exponentials @ rule._remainder
+    result[:, -1] += integrals
+    return h * result
 
 
 @lru_cache(maxsize=256)

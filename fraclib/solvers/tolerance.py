@@ -5,12 +5,13 @@ digits as a large one. Unless the caller sets `atol`, the floor therefore lies f
 only for a state that has no digits to follow: one that is leaving zero, or is round-off.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
 from ..checks import Array
-from .noise import rate_noise
+from . import linalg as linear
 from .problem import Problem
 
 LOWEST = 1e-290  # a state that stays at zero needs a tolerance, and underflow begins near here
@@ -23,6 +24,13 @@ DIGITS = 1e3  # a state this far above a floor that cannot sink still has three 
 NOISE_MARGIN = 10.0  # over the typical difference, so that noise never fails a step again
 NOISE_SHARE = 0.03  # of the tolerance: noise below this did not fail the step
 ORDINARY_NOISE = 1e-12  # of a state: noise below this needs no cancellation, and shrinks with it
+
+
+POINTS = np.arange(21)  # enough that one jump in f spoils under half of the differences
+LOW, HIGH = 4, 6  # the two orders of difference that are compared
+FINE = 1.37e-8  # the spacing as a share of a state or the span; odd, so that points round unevenly
+VISIBLE = 1.37e-12  # a small state moves this far, to show in a sum with 1, as in 1 - exp(-y)
+WIDEST = 0.0137  # but by no more than this share of itself
 
 
 def unit_of(values: Array, members: int = 1) -> Any:
@@ -102,3 +110,19 @@ class Floor:
         bearable = max(NOISE_SHARE * problem.rtol, ORDINARY_NOISE) * np.abs(y)
         noisy = effect(duration) > bearable + NOISE_SHARE * self.level
         return self.lift(y, np.where(noisy, effect(problem.span), 0))
+
+
+def rate_noise(problem: Problem, t: float, y: Array) -> tuple[Array, Array]:
+    """The size of the round-off in each rate near (t, y), and how fast each state damps it."""
+    size, system = np.abs(y), problem.system
+    spacing = np.sign(y) * np.clip(VISIBLE, FINE * size, WIDEST * size)
+    times = np.minimum(t + POINTS * FINE * problem.span, problem.end)
+    f = system.rates(times.tolist(), y + POINTS[:, None] * spacing)
+    low, high = (np.median(np.abs(np.diff(f, order, axis=0)), axis=0) for order in (LOW, HIGH))
+    scatter = np.where(high > low, high, 0)
+
+    # Each state also flickers in its last digit, and with it the rates that it feeds.
+    jacobian = np.abs(linear.finite(system.jacobian(t, y, f[0])))
+    jacobian = jacobian.reshape(len(jacobian), len(jacobian), -1)
+    flicker = math.ulp(1) * linear.times(jacobian, size)
+    return np.maximum(scatter, flicker), jacobian.diagonal().T.ravel()

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..collocation import Collocation
-from ..rules import nodes
+from ..tableau import nodes
 from .history import Record
 
 FAINT = 0.1  # of the tolerance: an echo that moves y by less cannot fail a step

@@ -12,8 +12,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 
 from ...checks import Array
-from ..dense import CLOCK, END, SIZE, Dense
-from ..rules import nodes
+from ..solution import CLOCK, END, SIZE, Dense
+from ..tableau import nodes
 
 SAME_TIME = 1e-12  # of the span: sums of delays that differ by less differ only by round-off
 SPARE_ULPS = 16  # of the times themselves, which are coarse if the span lies far from zero

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ...checks import Array
-from ..jump import newton
+from ..newton import solve_implicit
 from ..problem import Problem, SolverError
 from ..solution import Solution
 from .stepping import History, march, require_caputo
@@ -38,7 +38,7 @@ def _l1(
     for n in range(1, len(t)):
         if not implicit:
             y[n] = y[n - 1] + gain * system.rate(t[n - 1], y[n - 1]) - memory[n]
-        elif (root := newton(system, t[n], y[n - 1] - memory[n], gain, y[n - 1])).found:
+        elif (root := solve_implicit(system, t[n], y[n - 1] - memory[n], gain, y[n - 1])).found:
             y[n] = root.y
         else:
             raise SolverError(t[n - 1], "Newton's method failed in an L1 step", "Shorten the step")

@@ -12,7 +12,7 @@ from scipy import fft
 from ... import checks
 from ...checks import Array
 from ..problem import Problem, SolverError
-from ..solution import Solution
+from ..solution import Lines, Solution
 from ..system import Function, finite
 
 BLOCK = 64  # history this recent is summed directly, the rest by FFT
@@ -87,17 +87,6 @@ class History:
         spectrum = kernel[:, :, None] * fft.rfft(self._x[n - size : n], length, axis=0)[:, None]
         ahead += fft.irfft(spectrum, length, axis=0)[size : size + len(ahead)]
         return self._far[n]
-
-
-@dataclasses.dataclass(frozen=True)
-class Lines:
-    """Dense output of a fixed-step scheme: straight lines between its points."""
-
-    t: Array
-    y: Array
-
-    def __call__(self, t: Array) -> Array:
-        return np.array([np.interp(t, self.t, row) for row in self.y])
 
 
 def on_grid(problem: Problem, t: Array, y: Array, **extras: Any) -> Solution:
