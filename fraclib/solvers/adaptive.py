@@ -11,13 +11,13 @@ from scipy.optimize import brentq
 
 from .. import checks
 from ..checks import Array
-from .collocation import MAX_WHOLE, Collocation, Step
-from .delays.discontinuities import Echoes
+from .collocation import MAX_FULL, Collocation, Step
+from .delays.discontinuities import PropagatedDiscontinuities
 from .problem import Problem
-from .safeguards import GrowthWatch, warn_of_growth
-from .solution import POWER, Dense, Solution
-from .step_control import Controller, past_discontinuity
-from .tolerance import ENTRY, Floor, entry_floor
+from .safeguards import HiddenGrowthMonitor, warn_of_growth
+from .solution import POWER, DenseOutput, Solution
+from .step_control import StepSizeController, handle_step_underflow
+from .tolerance import ENTRY, AbsoluteTolerance, entry_floor
 
 MAX_STATES = 2000  # the Jacobian is held as a dense matrix
 
@@ -36,17 +36,19 @@ def collocate(
     """Solve to the problem's tolerance. `fraclib.solve` describes the options."""
     if len(problem.y0) > MAX_STATES:
         raise ValueError(f"the solver takes at most {MAX_STATES:,} states, not {len(problem.y0):,}")
-    if len(problem.y0) > MAX_WHOLE and len(problem.operator.orders) > 1:
+    if len(problem.y0) > MAX_FULL and len(problem.operator.orders) > 1:
         raise ValueError(
-            f"with several orders, or one above 1, the solver takes at most {MAX_WHOLE} states "
+            f"with several orders, or one above 1, the solver takes at most {MAX_FULL} states "
             f"and slopes, not {len(problem.y0):,}"
         )
     events = [] if events is None else events
     functions = [events] if callable(events) or isinstance(events, str) else list(events)
 
-    def run(problem: Problem, bottomless: bool = False) -> Solution:
+    def run(problem: Problem, pure_relative: bool = False) -> Solution:
         unchanged = dataclasses.replace(problem, system=problem.system.copy())
-        return Run(unchanged, max_step, breakpoints, changes, functions, bottomless).solution()
+        return Integrator(
+            unchanged, max_step, breakpoints, changes, functions, pure_relative
+        ).solution()
 
     try:
         solution = run(problem)
@@ -56,7 +58,7 @@ def collocate(
                 atol = np.full_like(problem.atol, entry_floor(unit, problem.rtol))
                 solution = run(dataclasses.replace(problem, atol=atol))
     except _FloorTooHigh:
-        solution = run(problem, bottomless=True)
+        solution = run(problem, pure_relative=True)
     return solution
 
 
@@ -64,7 +66,7 @@ class _FloorTooHigh(Exception):
     """A state grows from below the default floor, so the solve must begin again without it."""
 
 
-class Run:
+class Integrator:
     """A solve as a chain of stretches, within each of which f is smooth."""
 
     def __init__(
@@ -74,16 +76,19 @@ class Run:
         breakpoints: Iterable[float] = (),
         changes: Mapping[Any, Any] | None = None,
         events: Sequence[Callable[..., float]] = (),
-        bottomless: bool = False,
+        pure_relative: bool = False,
     ) -> None:
         if changes is not None and not isinstance(changes, Mapping):
             raise TypeError("changes must be a dict from times or events to new values")
         changes = changes or {}
         longest = max_step if max_step == math.inf else checks.positive(max_step, "max_step")
         self.longest = longest / problem.span
-        self.problem, self.state = problem, Collocation(problem, Floor(problem, bottomless))
-        self.watch: GrowthWatch | None = GrowthWatch(self.state)
-        self.control, self.pieces = Controller(self.state), Pieces(self.state)
+        self.problem, self.state = (
+            problem,
+            Collocation(problem, AbsoluteTolerance(problem, pure_relative)),
+        )
+        self.watch: HiddenGrowthMonitor | None = HiddenGrowthMonitor(self.state)
+        self.control, self.output = StepSizeController(self.state), DenseOutputBuilder(self.state)
         self.events = [Event(function, problem.system.event_args) for function in events]
         self.triggers = {
             Event(key, problem.system.event_args): problem.system.checked(change)
@@ -101,12 +106,12 @@ class Run:
         times = [*checks.real_array(breakpoints, "breakpoints").ravel(), *dict(self.timed)]
         self.stops = sorted({problem.end, *(t for t in times if problem.start < t < problem.end)})
         self.end, self.searched = problem.end, problem.start
-        self.echoes: Echoes | None = None
+        self.echoes: PropagatedDiscontinuities | None = None
         if problem.record:
-            self.echoes = Echoes(problem.record, self.state, self.stops, times)
+            self.echoes = PropagatedDiscontinuities(problem.record, self.state, self.stops, times)
 
     def advance(self) -> Array:
-        """Step to the end, filling `pieces`. Returns the jump at the start."""
+        """Step to the end, filling `output`. Returns the jump at the start."""
         problem, state = self.problem, self.state
         t, earliest, jump = problem.start, problem.start, None
         while t < self.end:
@@ -126,7 +131,7 @@ class Run:
     def solution(self) -> Solution:
         """Step to the end, and give the result of a single system."""
         problem, jump = self.problem, self.advance()
-        dense = self.pieces.since(problem.start)
+        dense = self.output.since(problem.start)
         times, y = dense.samples()
         if self.end < problem.end:
             times = np.r_[times[times < self.end], self.end]
@@ -138,7 +143,7 @@ class Run:
             problem.operator,
             (problem.start, self.end),
             dense,
-            steps=len(self.pieces),
+            steps=len(self.output),
             jump=None if self.state.jumps and problem.exponents is not None else jump,
             status=int(any(len(event.times) == event.limit for event in self.events)),
             t_events=[np.array(event.times) for event in self.events],
@@ -155,13 +160,13 @@ class Run:
             if room <= 0:
                 return _past(stop)
             if (step := control.step(room, self.longest)) is None:
-                return state.t, past_discontinuity(state, control.first_f)
+                return state.t, handle_step_underflow(state, control.first_f)
             arrived = step.h == room
             end = stop if arrived else min(state.origin + (state.clock + step.h) * span, stop)
             rough = end < state.origin + control.resolution * span and step.errors.max() > 1
-            self.pieces.add(state, step, end, control.resolution if rough and not arrived else 0.0)
+            self.output.add(state, step, end, control.resolution if rough and not arrived else 0.0)
             if (self.events or self.triggers) and self._triggered(end):
-                self.pieces.drop()  # step again, to the new stop
+                self.output.drop()  # step again, to the new stop
                 continue
             growing = self.watch.growing(step) if self.watch else {}
             if end < self.end:
@@ -188,7 +193,7 @@ class Run:
         """Record the latest step's events. True if one of them calls for a change within it."""
         if end <= self.searched:
             return False
-        dense, start = self.pieces.since(self.searched), self.searched
+        dense, start = self.output.since(self.searched), self.searched
         zeros = [(t, e) for e in [*self.events, *self.triggers] for t in e.zeros(dense, start, end)]
         changed = False
         for t, event in sorted(zeros, key=lambda pair: pair[0]):
@@ -210,7 +215,7 @@ def _past(stop: float) -> tuple[float, float]:
     return stop, math.nextafter(stop, math.inf)
 
 
-class Pieces:
+class DenseOutputBuilder:
     """The steps taken so far, as one function of time."""
 
     def __init__(self, state: Collocation) -> None:
@@ -234,15 +239,15 @@ class Pieces:
         """Forget the latest step."""
         del self._places[-1], self._values[-1]
 
-    def since(self, t: float) -> Dense:
+    def since(self, t: float) -> DenseOutput:
         """The function of time from `t` on, including the value before any jump at `t`."""
         first = bisect.bisect_left(self._places, t, key=lambda place: place[0])
         lefts, stages = zip(*self._values[first:], strict=True)
         values = np.concatenate([np.array(lefts)[:, None], np.array(stages)], axis=1)
         problem, places = self._problem, np.array(self._places[first:]).T
-        return Dense(problem.start, problem.span, problem.y0, places, values)
+        return DenseOutput(problem.start, problem.span, problem.y0, places, values)
 
-    def by_member(self) -> list[Dense]:
+    def by_member(self) -> list[DenseOutput]:
         """The whole function of time, for each member of a batch."""
         whole, members = self.since(self._problem.start), self._problem.system.members
         starts = whole.y0.reshape(-1, members).T
@@ -250,7 +255,7 @@ class Pieces:
         places = np.repeat(whole.places[None], members, axis=0)
         places[:, POWER, 0] = self._first_powers
         parts = zip(starts.copy(), places, values.copy(), strict=True)
-        return [Dense(whole.start, whole.span, *part) for part in parts]
+        return [DenseOutput(whole.start, whole.span, *part) for part in parts]
 
 
 def _one_number(value: Any) -> float:

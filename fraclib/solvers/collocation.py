@@ -13,17 +13,17 @@ import numpy as np
 from scipy.special import gamma
 
 from ..checks import Array
-from . import linalg as linear, newton
-from .memory import Memory
+from . import linalg, newton
+from .memory import ExponentialSum
 from .newton import jump
 from .problem import Problem, SolverError
 from .tableau import Tableau, apply, tableau
-from .tolerance import Floor
+from .tolerance import AbsoluteTolerance
 
 RESOLUTION = 1e-6  # of the span: the tolerance holds from this long after a start or a jump
-WHOLE_UP_TO = 14  # states; beyond this, splitting Newton's matrix is quicker
+FULL_UP_TO = 14  # states; beyond this, splitting Newton's matrix is quicker
 WHOLE_WITH_DELAYS = 30  # states; only the whole matrix is exact in a step longer than a delay
-MAX_WHOLE = 300  # states for which the whole matrix still fits: it has a row for each at each stage
+MAX_FULL = 300  # states for which the whole matrix still fits: it has a row for each at each stage
 STUBBORN = 3  # after so many failures in a row, the whole matrix is worth its cost
 BRIEF = 1e-11  # of the span: a step this short is at a kink or a jump, and spoils no small state
 SUDDEN = 1e-9  # of the span: a first step that fails at this length may be facing a jump
@@ -63,7 +63,7 @@ class Collocation:
     steps far below the round-off of t can resolve what follows.
     """
 
-    def __init__(self, problem: Problem, floor: Floor) -> None:
+    def __init__(self, problem: Problem, floor: AbsoluteTolerance) -> None:
         self.problem, self.system, self.floor = problem, problem.system, floor
         self.members, self.stages = self.system.members, stages_for(problem.rtol)
         self.instant, b, self.orders = problem.weights
@@ -75,11 +75,11 @@ class Collocation:
         if problem.exponents is not None and not self.jumps:
             self._first = Tableau(self.stages, self.orders, 1, True, problem.exponents)
         self._later = tableau(self.stages, self.orders, self.members, first=False)
-        self._memory = Memory(problem.y0, self.orders, self._scale)
+        self._memory = ExponentialSum(problem.y0, self.orders, self._scale)
         self._newton_failures = 0
 
         self.fresh = True  # nothing has been solved yet
-        self.failure: newton.Outcome | None = None  # of Newton's method, in the latest attempt
+        self.failure: newton.NewtonResult | None = None  # of Newton's method, in the latest attempt
         self.origin, self.clock = problem.start, 0.0
         self.window = problem.start, problem.end
         self.y = problem.y0
@@ -141,7 +141,7 @@ class Collocation:
             t = h * self.problem.span
             f = self.system.rate(t, y)
         found = self.system.jacobian(t, y, f)
-        return linear.finite(found).reshape(len(found), len(found), -1)
+        return linalg.finite(found).reshape(len(found), len(found), -1)
 
     def equivalent(self, eigenvalues: Array, members: Any = slice(None)) -> tuple[Array, Any]:
         """The eigenvalues bλ/(1 - aλ) of the equivalent Caputo problem, and its order.
@@ -161,9 +161,9 @@ class Collocation:
     def outruns(self, h: float, y: Array, f: Array) -> Array:
         """For each member, whether an unstable mode at `y` is too fast for a step of size `h`."""
         jacobian = self.jacobian(y, f, h)
-        if len(jacobian) > WHOLE_UP_TO and (linear.rightmost_bound(jacobian) <= 0).all():
+        if len(jacobian) > FULL_UP_TO and (linalg.rightmost_bound(jacobian) <= 0).all():
             return np.zeros(self.members, dtype=bool)
-        rates, order = self.equivalent(linear.eigenvalues(jacobian))
+        rates, order = self.equivalent(linalg.eigenvalues(jacobian))
         unstable = np.abs(np.angle(rates)) < order * math.pi / 2
         return (unstable & (np.abs(rates) * h**order > 1)).any(axis=1)
 
@@ -188,13 +188,13 @@ class Collocation:
                 return np.array([jump(self.system, t, self.y, w, 0.0) for t, w in nodes])
         return self.y + np.zeros((self.stages, 1))
 
-    def _kind_of_matrix(self) -> type[newton.Whole] | type[newton.Split]:
+    def _kind_of_matrix(self) -> type[newton.FullNewton] | type[newton.SimplifiedNewton]:
         if self.members > 1:
-            return newton.Split
-        usual = WHOLE_WITH_DELAYS if self.problem.delayed else WHOLE_UP_TO
-        limit = MAX_WHOLE if self._newton_failures >= STUBBORN else usual
+            return newton.SimplifiedNewton
+        usual = WHOLE_WITH_DELAYS if self.problem.delayed else FULL_UP_TO
+        limit = MAX_FULL if self._newton_failures >= STUBBORN else usual
         can_split = isinstance(self.orders, float) and not self.at_singularity
-        return newton.Split if can_split and len(self.y) > limit else newton.Whole
+        return newton.SimplifiedNewton if can_split and len(self.y) > limit else newton.FullNewton
 
     def _times(self, tableau: Tableau, h: float) -> Any:
         """The times of a step's nodes: a list, or (stages, members) where they differ."""

@@ -17,8 +17,8 @@ from .delays.system import Delayed, delayed_function
 from .fixed_step.schemes import SCHEMES
 from .problem import Problem
 from .singular import checked_start
-from .solution import Lines, Solution, outside
-from .system import SPLIT_COMPLEX, Counted, Function, System, WithVelocities, Work
+from .solution import LinearInterpolant, Solution, outside
+from .system import SPLIT_COMPLEX, Counted, Function, Stats, System, WithVelocities
 from .tolerance import LOWEST, entry_floor, unit_of
 
 METHODS: dict[str, Callable[..., Solution]] = {"collocation": collocate, **SCHEMES}
@@ -116,13 +116,13 @@ def solve(
     refuse_span(t_span)
     refuse_state(y0)
     system = _as_system(f, len(_vector(y0, "y0")), args, jac, vectorized, delays)
-    problem, times = pose(
+    problem, times = make_problem(
         system, t_span, y0, operator, t_eval, rtol, atol, method, dy0, max_steps, history
     )
     with np.errstate(all="ignore"):  # trial points may overflow; each method checks its results
         problem = checked_start(problem, is_adaptive=method == "collocation")
         solution = METHODS[method](problem, **options)
-    return _reported(solution, operator, times, problem.work)
+    return _reported(solution, operator, times, problem.stats)
 
 
 def _as_system(
@@ -137,7 +137,7 @@ def _as_system(
     return delayed_function(f, size, args, delays)
 
 
-def pose(
+def make_problem(
     system: System,
     t_span: ArrayLike,
     y0: ArrayLike,
@@ -164,7 +164,7 @@ def pose(
         raise ValueError(f"atol must not be negative, but holds {absolute.min():g}")
     times = None if t_eval is None else _output_times(t_eval, start, end)
     default_steps = MAX_ADAPTIVE_STEPS if method == "collocation" else MAX_FIXED_STEPS
-    work, delayed = Work(), None
+    stats, delayed = Stats(), None
     if isinstance(system, Delayed):
         if method != "collocation":
             raise ValueError(f"the {method} scheme takes no delays; use the default method")
@@ -172,7 +172,7 @@ def pose(
     elif history is not None:
         raise ValueError("history applies only to equations with delays, and these have none")
     problem = Problem(
-        Counted(system, work),
+        Counted(system, stats),
         _checked_operator(operator, len(state)),
         start,
         end,
@@ -182,7 +182,7 @@ def pose(
         default_steps if max_steps is None else checks.count(max_steps, "max_steps"),
         None if times is None else times.clip(start, end),
         relative=atol is None,
-        work=work,
+        stats=stats,
         delayed=delayed,
     )
     if max(operator.orders) > 1 and method == "collocation":
@@ -263,15 +263,17 @@ def _with_velocities(problem: Problem, dy0: ArrayLike | None) -> Problem:
     )
 
 
-def _reported(solution: Solution, operator: Operator, t_eval: Array | None, work: Work) -> Solution:
+def _reported(
+    solution: Solution, operator: Operator, t_eval: Array | None, stats: Stats
+) -> Solution:
     """The solution under the caller's operator, at the caller's times, with its cost."""
-    extras: dict[str, Any] = {**vars(work)}
+    extras: dict[str, Any] = {**vars(stats)}
     if t_eval is None:
         return dataclasses.replace(solution, operator=operator, **extras)
     t = t_eval[~outside(t_eval, *solution.t_span)]
     for name in ("markov", "memory", "iterates"):
         if (values := getattr(solution, name)) is not None:
-            lines = Lines(solution.t, values.reshape(-1, len(solution.t)))
+            lines = LinearInterpolant(solution.t, values.reshape(-1, len(solution.t)))
             extras[name] = lines(t).reshape(*values.shape[:-1], len(t))
     return dataclasses.replace(solution, operator=operator, t=t, y=solution(t), **extras)
 

@@ -67,7 +67,7 @@ def pivot_scales(y: Array) -> Array | None:
     """Each state's size, by which to scale a linear system so that pivoting respects it.
 
     Otherwise a tiny state is found from a large one's equation, and inherits its round-off.
-    None where no state is tiny, which saves the work.
+    None where no state is tiny, which saves the stats.
     """
     sizes = [abs(value) for value in y.tolist() if value]
     if not sizes or min(sizes) > SMALL * max(sizes):

@@ -27,7 +27,7 @@ def _weights(order: float) -> Array:
     return np.concatenate([weights[:slow] @ _INTO_SLOW, weights[slow:]])
 
 
-class Memory:
+class ExponentialSum:
     """The modes, of shape (modes, entries of the state). The first never fades, and carries y0.
 
     A mode that dies before a step's first node is not kept. It holds nothing older than the latest

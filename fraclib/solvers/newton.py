@@ -1,9 +1,11 @@
-"""Newton's method on the equations of a step: y = history + a f(y) + gain × matrix f(y).
+"""Newton's method, for the stages of a collocation step and for y = base + weight f(y).
 
-The iteration is one, and its linear systems are solved in one of two ways. `Whole` has a Jacobian
-at every stage, and converges in the fewest iterations. `Split` has one for the step, so that
-diagonalising the stage matrix leaves a few systems of the size of the state. It suits large systems
-and batches. SciPy's Radau method splits its three stages in the same way.
+A step's equations are y = history + a f(y) + gain × matrix f(y). `FullNewton` has a Jacobian at
+every stage, and converges in the fewest iterations. `SimplifiedNewton` has one for the step, so
+that diagonalising the stage matrix leaves a few systems of the size of the state, as in SciPy's
+Radau method. It suits large systems and ensembles.
+
+`solve_implicit` solves the second equation, and `jump` follows its root from a weight of zero.
 """
 
 import math
@@ -14,7 +16,7 @@ import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 
 from ..checks import Array
-from . import linalg as linear
+from . import linalg
 from .problem import Problem, SolverError
 from .system import System
 from .tableau import Tableau, apply
@@ -52,7 +54,7 @@ class Stages:
             self.weights += instant * (diagonal if shared else diagonal[:, :, None])
 
 
-class Whole:
+class FullNewton:
     """Newton's matrix for all stages and states at once, factorised. It takes a single member.
 
     `across` is how f at one stage depends on y at the others, in a step longer than a delay.
@@ -63,7 +65,7 @@ class Whole:
     BEST_RATE = 0.0  # the least that is believed of the next one
 
     def __init__(self, problem: Problem, stages: Stages, y: Array, f: Array) -> None:
-        jacobians = linear.finite(problem.system.jacobians(stages.t, y, f))
+        jacobians = linalg.finite(problem.system.jacobians(stages.t, y, f))
         self.jacobians, self._has_zeros = jacobians[..., None], 0 in y[-1].tolist()
         weights = stages.weights
         by_state = weights[:, None] if weights.ndim == 2 else weights.transpose(0, 2, 1)
@@ -73,7 +75,7 @@ class Whole:
         if self.across is not None:
             through = by_state.swapaxes(0, 1) @ self.across.reshape(*y.shape, -1).swapaxes(0, 1)
             matrix -= through.swapaxes(0, 1).reshape(y.size, y.size)
-        self._scales = linear.pivot_scales(y[-1])
+        self._scales = linalg.pivot_scales(y[-1])
         if self._scales is not None:
             matrix *= np.tile(self._scales, len(y))
         self._factors, self._pivots, _ = dgetrf(matrix.T, overwrite_a=True)
@@ -83,7 +85,7 @@ class Whole:
         move = dgetrs(self._factors, self._pivots, residual.ravel(), trans=1)[0]
         move = move.reshape(residual.shape)
         if self._has_zeros and not (pushed := residual.any(axis=0)).all():
-            move[:, linear.at_rest(pushed, self.jacobians[..., 0].any(axis=0))] = 0
+            move[:, linalg.at_rest(pushed, self.jacobians[..., 0].any(axis=0))] = 0
         return move if self._scales is None else move * self._scales
 
     @staticmethod
@@ -92,7 +94,7 @@ class Whole:
         return rate > 0.03
 
 
-class Split:
+class SimplifiedNewton:
     """Newton's matrix with the Jacobian of mid-step at every stage, as one system a pair."""
 
     ITERATIONS = 24
@@ -102,11 +104,11 @@ class Split:
 
     def __init__(self, problem: Problem, stages: Stages, y: Array, f: Array) -> None:
         middle = slice(len(y) // 2, len(y) // 2 + 1)
-        jacobian = linear.finite(problem.system.jacobians(stages.t[middle], y[middle], f[middle]))
+        jacobian = linalg.finite(problem.system.jacobians(stages.t[middle], y[middle], f[middle]))
         self.jacobians = jacobian.reshape(*jacobian.shape[:3], -1)
         values, self._to, self._back = stages.tableau.diagonalised
         weights = stages.gain * values + stages.instant
-        self._solve = linear.shifted_solver(weights, self.jacobians[0], y[middle][0])
+        self._solve = linalg.shifted_solver(weights, self.jacobians[0], y[middle][0])
 
     def solve(self, residual: Array) -> Array:
         """The move that cancels `residual`, with a row for each stage."""
@@ -118,19 +120,23 @@ class Split:
         return iteration == 1 and rate > 0.1
 
 
-class Outcome(NamedTuple):
+class NewtonResult(NamedTuple):
     """Where the iteration ended. `sizes` holds its last move over the tolerance."""
 
     converged: bool
     y: Array
     f: Array
-    matrix: Whole | Split
+    matrix: FullNewton | SimplifiedNewton
     sizes: Array
 
 
 def newton(
-    problem: Problem, kind: type[Whole] | type[Split], stages: Stages, y: Array, floor: Array
-) -> Outcome:
+    problem: Problem,
+    kind: type[FullNewton] | type[SimplifiedNewton],
+    stages: Stages,
+    y: Array,
+    floor: Array,
+) -> NewtonResult:
     """Solve for the stages, from the guess `y`, to a small share of floor + rtol |y|."""
     previous, stale = math.inf, True
     for iteration in range(kind.ITERATIONS):
@@ -139,7 +145,7 @@ def newton(
         f = problem.system.rates(stages.t, y)
         if stale:
             matrix = kind(problem, stages, y, f)
-            problem.work.nlu += 1
+            problem.stats.nlu += 1
         move = matrix.solve(stages.history + apply(stages.weights, f) - y)
         y = y + move
         sizes = np.abs(move) / (floor + problem.rtol * np.abs(y))
@@ -149,15 +155,15 @@ def newton(
         left = size * min(believed / (1 - believed), 1) if iteration and rate < 1 else size
         if left < TOLERANCE or (rate > kind.STALLED and size < NOISE):
             # Moving f along with y keeps the integral equation, and so conservation, exact.
-            f = f + linear.times(matrix.jacobians, move)
+            f = f + linalg.times(matrix.jacobians, move)
             if matrix.across is not None:
                 f += (matrix.across @ move.ravel()).reshape(f.shape)
-            return Outcome(True, y, f, matrix, sizes)
+            return NewtonResult(True, y, f, matrix, sizes)
         if not size < math.inf or (iteration > 2 and rate > 1):
             break
         next_will_do = left * rate < TOLERANCE
         previous, stale = size, kind.is_stale(iteration, rate) and not next_will_do
-    return Outcome(False, y, f, matrix, sizes)
+    return NewtonResult(False, y, f, matrix, sizes)
 
 
 class Root(NamedTuple):
@@ -170,12 +176,12 @@ class Root(NamedTuple):
 
 def _linearised(system: System, t: float, y: Array) -> tuple[Array, Array]:
     f = system.rate(t, y)
-    jacobian = linear.finite(system.jacobian(t, y, f))
+    jacobian = linalg.finite(system.jacobian(t, y, f))
     return f, jacobian.reshape(len(jacobian), len(jacobian), -1)
 
 
 def _correction(y: Array, residual: Array, weight: Array, jacobian: Array) -> Array:
-    return linear.shifted_solver(weight[None], jacobian, y)(residual[None])[0]
+    return linalg.shifted_solver(weight[None], jacobian, y)(residual[None])[0]
 
 
 def solve_implicit(system: System, t: float, base: Array, weight: Array, guess: Array) -> Root:
@@ -200,8 +206,8 @@ def _passed(weight: Array, jacobian: Array) -> Array:
     """For each member, how many real eigenvalues of weight J are 1 or more."""
     slope = weight.reshape(len(jacobian), 1, -1) * jacobian
     counts = np.zeros(jacobian.shape[-1], dtype=int)
-    if (doubtful := ~(linear.rightmost_bound(slope) < 1)).any():
-        values = linear.eigenvalues(slope[:, :, doubtful])
+    if (doubtful := ~(linalg.rightmost_bound(slope) < 1)).any():
+        values = linalg.eigenvalues(slope[:, :, doubtful])
         counts[doubtful] = ((values.imag == 0) & (values.real >= 1)).sum(axis=1)
     return counts
 
@@ -225,7 +231,7 @@ def jump(system: System, t: float, before: Array, weight: Any, offset: Any) -> A
         if not good.all() and system.charge(~good) is not None:
             f, jacobian = _linearised(system, t, y)
             continue
-        if (good | ~system.aboard).all():
+        if (good | ~system.active).all():
             if target == 1:
                 return root.y
             y, jacobian, passed = root.y, root.jacobian, now_passed

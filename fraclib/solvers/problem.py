@@ -6,9 +6,9 @@ from typing import Any
 
 from ..checks import Array
 from ..operators import Operator
-from .delays.history import Record
+from .delays.history import DelayHistory
 from .delays.system import Delayed
-from .system import System, Work
+from .system import Stats, System
 
 
 class SolverError(RuntimeError):
@@ -55,7 +55,7 @@ class Problem:
     max_steps: int
     t_eval: Array | None
     relative: bool = False
-    work: Work = field(default_factory=Work)
+    stats: Stats = field(default_factory=Stats)
     own_weights: Array | None = None
     delayed: Delayed | None = None
     exponents: Array | None = None
@@ -67,7 +67,7 @@ class Problem:
         return a, b, beta
 
     @cached_property
-    def record(self) -> Record | None:
+    def record(self) -> DelayHistory | None:
         """The earlier states, if f has delays."""
         return self.delayed.record if self.delayed else None
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..checks import Array
-from . import linalg as linear
+from . import linalg
 from .collocation import RESOLUTION, Collocation, Step
 from .tableau import Rule
 
@@ -55,7 +55,7 @@ def warn_of_growth(names: list[str], t: float, own_atol: bool) -> None:
     )
 
 
-class GrowthWatch:
+class HiddenGrowthMonitor:
     """Adds up the growth of each member's hidden states, step by step."""
 
     def __init__(self, state: Collocation) -> None:
@@ -81,7 +81,7 @@ class GrowthWatch:
         hidden = hidden.reshape(len(hidden), -1, state.members)
         states = np.flatnonzero(hidden.any(axis=(0, 2)))
         blocks = self._blocks(step, hidden[:, states], states)
-        members = np.flatnonzero((self._growth > 0) | (linear.rightmost_bound(blocks) > 0).any(0))
+        members = np.flatnonzero((self._growth > 0) | (linalg.rightmost_bound(blocks) > 0).any(0))
         if not len(members):
             return {}
         blocks, self._idle, found = blocks[..., members], False, {}
@@ -101,10 +101,10 @@ class GrowthWatch:
         if record := self._state.problem.record:  # growth may come through the delayed terms alone
             with record.as_present():
                 found = self._state.system.jacobians(step.t, step.y, step.f)
-            jacobians = linear.finite(found)[..., None]
+            jacobians = linalg.finite(found)[..., None]
         elif len(jacobians) == 1 and jacobians.shape[1] <= EVERY_STAGE:
             found = self._state.system.jacobians(step.t, step.y, step.f)
-            jacobians = linear.finite(found).reshape(-1, *jacobians.shape[1:])
+            jacobians = linalg.finite(found).reshape(-1, *jacobians.shape[1:])
         elif len(jacobians) == 1:
             hidden = np.atleast_2d(hidden.any(axis=0))
         return np.where(
@@ -120,12 +120,12 @@ class GrowthWatch:
         """
         if not self._present.all():
             y, f = np.abs(step.y[-1]), np.abs(step.f[-1])
-            driven = linear.times(np.abs(step.jacobians[-1]), y * hidden.any(axis=0))
+            driven = linalg.times(np.abs(step.jacobians[-1]), y * hidden.any(axis=0))
             self._present |= (y > 0) & (OWN_SHARE * f <= driven)
 
     def _fastest(self, blocks: Array, members: Array) -> Array:
         """Each block's highest rate of growth: E_β(λ t^β) goes like exp(λ^(1/β) t)."""
-        rates, order = self._state.equivalent(linear.eigenvalues(blocks), members)
+        rates, order = self._state.equivalent(linalg.eigenvalues(blocks), members)
         turn = np.minimum(np.abs(np.angle(rates)) / order, math.pi)
         return (np.abs(rates) ** (1 / order) * np.cos(turn)).max(axis=-1)
 
@@ -153,7 +153,7 @@ def missed_pulses(state: Collocation, step: Step) -> Array | None:
     missed = None
     if step.h * step.tableau.widest_gap > GAP and state.system.may_pulse:
         x, basis = _between_nodes(step.tableau.rule, math.ceil(step.h / GAP))
-        missed = _strays(state, step, x, basis, GAP)
+        missed = _defect_too_large(state, step, x, basis, GAP)
     if missed is None and (record := state.problem.record):
         # Short steps in the past show where a state changed quickly, and a delay brings that back.
         length = state.problem.span * step.h
@@ -161,16 +161,20 @@ def missed_pulses(state: Collocation, step: Step) -> Array | None:
         brief = sizes < step.h * step.tableau.widest_gap
         if brief.any():
             rule, x = step.tableau.rule, (times[brief] - state.t) / length
-            missed = _strays(state, step, x, rule.nodes.basis(x**rule.power), sizes[brief, None])
+            missed = _defect_too_large(
+                state, step, x, rule.nodes.basis(x**rule.power), sizes[brief, None]
+            )
     return missed
 
 
-def _strays(state: Collocation, step: Step, x: Array, basis: Array, widths: Any) -> Array | None:
+def _defect_too_large(
+    state: Collocation, step: Step, x: Array, basis: Array, widths: Any
+) -> Array | None:
     """The members that pulses of these `widths`, at the shares `x` of the step, would harm."""
     times = state.t + state.problem.span * step.h * x
     strayed = np.abs(state.system.rates(times.tolist(), basis @ step.y) - basis @ step.f)
 
     # The error that is tolerated in y moves f too, and far where the equations are stiff.
-    explained = linear.times(np.abs(step.jacobians[-1]), step.tolerance)
+    explained = linalg.times(np.abs(step.jacobians[-1]), step.tolerance)
     harmless = strayed <= step.tolerance / state.response(widths) + explained
     return None if harmless.all() else state.by_member(~harmless)

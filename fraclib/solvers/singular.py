@@ -17,7 +17,7 @@ import numpy as np
 from scipy.special import gamma
 
 from ..checks import Array
-from .collocation import MAX_WHOLE, PROBE, Collocation, Step
+from .collocation import MAX_FULL, PROBE, Collocation, Step
 from .newton import jump
 from .problem import Problem, SolverError
 from .tableau import SHORTEST
@@ -85,8 +85,8 @@ def _check_can_start(problem: Problem, exponents: Array, is_adaptive: bool) -> N
     elif not is_adaptive:
         cause += ", which a fixed-step scheme needs"
         remedy = f"Use the default method, {LATER}"
-    elif len(exponents) > MAX_WHOLE:
-        cause += f", which the solver can handle for up to {MAX_WHOLE} states"
+    elif len(exponents) > MAX_FULL:
+        cause += f", which the solver can handle for up to {MAX_FULL} states"
         remedy = f"Use fewer, {LATER}"
     elif power < LEAST_POWER:
         cause = f"the rate of {name} goes like t^{exponents[i]:g}, so at its order, {orders[i]:g}, "

@@ -205,11 +205,11 @@ class Solution:
         return trajectories(self, states, **{"t": fine, **options})
 
 
-END, ORIGIN, CLOCK, SIZE, POWER, TRUSTED = range(6)  # the rows of `Dense.places`
+END, ORIGIN, CLOCK, SIZE, POWER, TRUSTED = range(6)  # the rows of `DenseOutput.places`
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Dense:
+class DenseOutput:
     """Piecewise polynomials, continuous from the left: at a jump, the value before it.
 
     `places` has a column for each step, and `values` the shape (steps, 1 + stages, states).
@@ -256,7 +256,7 @@ class Dense:
 
 
 @dataclass(frozen=True)
-class Lines:
+class LinearInterpolant:
     """Dense output of a fixed-step scheme: straight lines between its points."""
 
     t: Array

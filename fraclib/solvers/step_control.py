@@ -10,9 +10,9 @@ import numpy as np
 
 from ..checks import Array
 from ..operators.kernels import SPACING
-from . import linalg as linear, newton
+from . import linalg, newton
 from .collocation import RESOLUTION, Collocation, Step
-from .ensemble.system import Abandoned
+from .ensemble.system import EnsembleAborted
 from .problem import SolverError
 from .safeguards import GAP, missed_pulses
 from .singular import opening, too_singular
@@ -53,7 +53,7 @@ def on_level(h: float) -> float:
     return math.exp(-SPACING * level)
 
 
-class Controller:
+class StepSizeController:
     """Finds the next step that meets the tolerance."""
 
     def __init__(self, state: Collocation) -> None:
@@ -86,7 +86,7 @@ class Controller:
         state = self.state
         jacobian = state.jacobian(state.y, state.f)
         if len(jacobian) <= EIGENVALUES_UP_TO:
-            rates, order = state.equivalent(linear.eigenvalues(jacobian))
+            rates, order = state.equivalent(linalg.eigenvalues(jacobian))
         else:
             rates, order = state.equivalent(-np.abs(jacobian).sum(axis=0).T)
         scales = np.maximum(np.abs(rates).max(axis=1, keepdims=True), 1) ** (-1 / order)
@@ -112,12 +112,12 @@ class Controller:
             step = state.attempt(h)
             errors = None if step is None else self._errors(step)
             error = math.inf if errors is None else float(errors.max())
-            if not error <= 1 and self._lifted_floor(h, step):
+            if not error <= 1 and self._relax_atol(h, step):
                 continue
             if state.members > 1 and self._shed(errors, error):
                 continue
             if step is None or not error <= 1:
-                self.h, growth = h * self._cut(error, step is not None, growth == 1), 1
+                self.h, growth = h * self._shrink_factor(error, step is not None, growth == 1), 1
             elif (missed := missed_pulses(state, step)) is not None:
                 if not state.forget(state.system.charge(missed)):
                     self.h, growth = h / 2, 1
@@ -125,7 +125,7 @@ class Controller:
                 self._plan(h, error, growth)
                 return step
 
-    def _cut(self, error: float, solved: bool, repeated: bool) -> float:
+    def _shrink_factor(self, error: float, solved: bool, repeated: bool) -> float:
         """The share of a rejected step to try next."""
         cut = min(SAFETY * error**self._exponent, MILDEST_CUT) if error < math.inf else BLIND_CUT
         if self.state.clock == 0 and repeated:  # at a singularity the error falls only like h
@@ -168,7 +168,7 @@ class Controller:
             return False
         return state.forget(state.system.charge(demanding))
 
-    def _lifted_floor(self, h: float, step: Step | None) -> bool:
+    def _relax_atol(self, h: float, step: Step | None) -> bool:
         """Whether a failed step asked more of a small state than it has, and now asks less."""
         state, problem = self.state, self.state.problem
         if not problem.relative:
@@ -185,7 +185,7 @@ class Controller:
         self._failures += 1
         if self._failures > PATIENCE:  # as where a state dies out in finite time
             if state.members > 1:
-                raise Abandoned
+                raise EnsembleAborted
             return state.floor.lift(state.y, coarse * suspects)
         return state.floor.lift_over_noise(max(state.t, state.window[0]), state.y, h * problem.span)
 
@@ -200,13 +200,13 @@ class Controller:
             )
 
 
-def past_discontinuity(state: Collocation, first_f: Array) -> float:
+def handle_step_underflow(state: Collocation, first_f: Array) -> float:
     """After a stall, a time just past the jump in f that caused it; any other cause raises.
 
     `first_f` is f at the latest restart.
     """
     if state.members > 1:
-        raise Abandoned
+        raise EnsembleAborted
     span, worst = state.problem.span, np.abs(state.f).argmax()
     if state.jumps and state.problem.exponents is not None and state.t < RESOLUTION * span:
         raise too_singular(state.t)

@@ -21,14 +21,14 @@ SPLIT_COMPLEX = "Solve for the real and imaginary parts as separate states"
 class System(ABC):
     """f and its Jacobian. For k times, `y` has shape (k, n).
 
-    `may_pulse` is false where f is known to hide no narrow pulse. `members`, `aboard`, `gone`,
-    `charge` and `dismiss` matter only to a `Batch`.
+    `may_pulse` is false where f is known to hide no narrow pulse. `members`, `active`, `gone`,
+    `charge` and `dismiss` matter only to a `EnsembleSystem`.
     """
 
     names: tuple[str, ...]
     may_pulse = True
     members = 1
-    aboard: Array = np.ones(1, dtype=bool)
+    active: Array = np.ones(1, dtype=bool)
     gone: Array | None = None
     _floor: Array | float = math.inf
 
@@ -197,7 +197,7 @@ class Wrapper(System):
 
 
 @dataclass
-class Work:
+class Stats:
     """How many values of f, Jacobians and factorisations a solve has taken, by SciPy's names."""
 
     nfev: int = 0
@@ -206,18 +206,18 @@ class Work:
 
 
 class Counted(Wrapper):
-    """A system that adds its evaluations, and those of its copies, to `work`."""
+    """A system that adds its evaluations, and those of its copies, to `stats`."""
 
-    def __init__(self, inner: System, work: Work) -> None:
+    def __init__(self, inner: System, stats: Stats) -> None:
         super().__init__(inner)
-        self._work = work
+        self._stats = stats
 
     def rates(self, t: Sequence[float], y: Array) -> Array:
-        self._work.nfev += len(t)
+        self._stats.nfev += len(t)
         return self.inner.rates(t, y)
 
     def jacobians(self, t: Sequence[float], y: Array, f: Array) -> Array:
-        self._work.njev += len(t)
+        self._stats.njev += len(t)
         return self.inner.jacobians(t, y, f)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..checks import Array
-from . import linalg as linear
+from . import linalg
 from .problem import Problem
 
 LOWEST = 1e-290  # a state that stays at zero needs a tolerance, and underflow begins near here
@@ -49,15 +49,15 @@ def entry_floor(unit: Any, rtol: float) -> Any:
     return np.maximum(unit * min(ENTRY * rtol, COARSE), LOWEST)
 
 
-class Floor:
+class AbsoluteTolerance:
     """Each state's floor, as `level`. A state smaller than its `hidden_below` is not followed.
 
-    With `bottomless`, states are followed for as long as floating point can hold them.
+    With `pure_relative`, states are followed for as long as floating point can hold them.
     """
 
-    def __init__(self, problem: Problem, bottomless: bool) -> None:
+    def __init__(self, problem: Problem, pure_relative: bool) -> None:
         self._problem = problem
-        self.can_sink = problem.relative and not bottomless
+        self.can_sink = problem.relative and not pure_relative
         self._deep = LOWEST
         if self.can_sink:
             self._deep = np.maximum(DEEP * unit_of(problem.y0, problem.system.members), LOWEST)
@@ -122,7 +122,7 @@ def rate_noise(problem: Problem, t: float, y: Array) -> tuple[Array, Array]:
     scatter = np.where(high > low, high, 0)
 
     # Each state also flickers in its last digit, and with it the rates that it feeds.
-    jacobian = np.abs(linear.finite(system.jacobian(t, y, f[0])))
+    jacobian = np.abs(linalg.finite(system.jacobian(t, y, f[0])))
     jacobian = jacobian.reshape(len(jacobian), len(jacobian), -1)
-    flicker = math.ulp(1) * linear.times(jacobian, size)
+    flicker = math.ulp(1) * linalg.times(jacobian, size)
     return np.maximum(scatter, flicker), jacobian.diagonal().T.ravel()

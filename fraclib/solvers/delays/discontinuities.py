@@ -1,4 +1,4 @@
-"""Echoes: a jump or a kink in y comes back, one delay later, as one in f.
+"""PropagatedDiscontinuities: a jump or a kink in y comes back, one delay later, as one in f.
 
 Each echo is a stop for the solver, and has echoes of its own. Under Caputo's derivative each is
 smoother than the last; where a ≠ 0 it is only smaller. The chain is followed until it is too faint
@@ -12,17 +12,21 @@ import numpy as np
 
 from ..collocation import Collocation
 from ..tableau import nodes
-from .history import Record
+from .history import DelayHistory
 
 FAINT = 0.1  # of the tolerance: an echo that moves y by less cannot fail a step
 REACH = 0.25  # of the next step, on each side: what is smooth leaves no miss over so short a time
 
 
-class Echoes:
+class PropagatedDiscontinuities:
     """Keeps the echoes among a run's sorted `stops`. f jumps at the `breakpoints`."""
 
     def __init__(
-        self, record: Record, state: Collocation, stops: list[float], breakpoints: Sequence[float]
+        self,
+        record: DelayHistory,
+        state: Collocation,
+        stops: list[float],
+        breakpoints: Sequence[float],
     ) -> None:
         self._record, self._state, self._stops = record, state, stops
         self._waiting: set[float] = set()

@@ -12,14 +12,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 
 from ...checks import Array
-from ..solution import CLOCK, END, SIZE, Dense
+from ..solution import CLOCK, END, SIZE, DenseOutput
 from ..tableau import nodes
 
 SAME_TIME = 1e-12  # of the span: sums of delays that differ by less differ only by round-off
 SPARE_ULPS = 16  # of the times themselves, which are coarse if the span lies far from zero
 
 
-class Record:
+class DelayHistory:
     """The past of a solve over `span`, as seen through each of some `lags`.
 
     `history(t)` gives the states up to the start, with a row for each time. A lag too short for
@@ -136,7 +136,7 @@ class Record:
         if before.all() or not self._held:
             return self._history(np.minimum(t, self._start))
         places, values = self._places[:, : self._held], self._values[: self._held]
-        states = Dense(self._start, self._span, values[0, 0], places, values)(t).T
+        states = DenseOutput(self._start, self._span, values[0, 0], places, values)(t).T
         if before.any():
             early = self._history(t[before])
             states[before, : early.shape[1]] = early  # slopes, if any, follow the states

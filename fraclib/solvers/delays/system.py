@@ -11,7 +11,7 @@ from ... import checks
 from ...checks import Array
 from ..linalg import finite
 from ..system import Function, System, Wrapper, shaped
-from .history import Record
+from .history import DelayHistory
 
 MAX_DELAYS = 100  # different ones; each adds a look back to every value of f
 
@@ -23,7 +23,7 @@ class Delayed(Wrapper):
     record, and the past is taken to be the present, as it is at an equilibrium.
     """
 
-    record: Record | None = None
+    record: DelayHistory | None = None
 
     def __init__(self, inner: System, lags: ArrayLike, sources: ArrayLike) -> None:
         super().__init__(inner)
@@ -34,7 +34,7 @@ class Delayed(Wrapper):
     def recording(self, history: Any, y0: Array, span: tuple[float, float]) -> Self:
         """A copy for a solve over `span`. `history` is None, a state, or a function of time."""
         twin = copy.copy(self)
-        twin.record = Record(self.lags, _history(history, y0), span)
+        twin.record = DelayHistory(self.lags, _history(history, y0), span)
         twin.may_pulse = self.may_pulse or callable(history)
         return twin
 

@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 
 from ...checks import Array
 from ...operators import Operator
-from ..adaptive import Run
+from ..adaptive import Integrator
 from ..collocation import stages_for
-from ..ivp import pose
+from ..ivp import make_problem
 from ..problem import Problem, SolverError
 from ..solution import Solution
 from ..system import System
 from ..tolerance import entry_floor, unit_of
-from .system import Abandoned, Batch
+from .system import EnsembleAborted, EnsembleSystem
 
 FEWEST = 4  # members; fewer are quicker one at a time
 MOST = 250  # members; more gain nothing, and each would take more of the others' steps
@@ -44,9 +44,9 @@ def batch_size(states: int) -> int:
     return size if size >= FEWEST else 1
 
 
-def solve_together(
+def solve_ensemble(
     members: Sequence[Member],
-    join: Callable[[Sequence[Any]], Batch],
+    join: Callable[[Sequence[Any]], EnsembleSystem],
     t_span: ArrayLike,
     options: Mapping[str, Any],
     unit: int = 1,
@@ -105,31 +105,31 @@ def _can_share(member: Member) -> bool:
 
 def _solve_batch(
     members: list[Member],
-    join: Callable[[Sequence[Any]], Batch],
+    join: Callable[[Sequence[Any]], EnsembleSystem],
     t_span: ArrayLike,
     options: dict[str, Any],
 ) -> list[Solution | None]:
     first = members[0]
     try:
         posing = {name: options[name] for name in POSING & options.keys()}
-        single, times = pose(first.system, t_span, first.y0, first.operator, **posing)
+        single, times = make_problem(first.system, t_span, first.y0, first.operator, **posing)
         problem = _joined(single, members, join([member.system for member in members]))
-        run = Run(problem, **{name: options[name] for name in RUNNING & options.keys()})
+        run = Integrator(problem, **{name: options[name] for name in RUNNING & options.keys()})
     except (TypeError, ValueError):  # each reports its own error, alone
         return [None] * len(members)
     try:
         with np.errstate(all="ignore"):
             jumps = run.advance().reshape(-1, len(members)).T
-    except (Abandoned, SolverError, np.linalg.LinAlgError):
+    except (EnsembleAborted, SolverError, np.linalg.LinAlgError):
         return [None] * len(members)
 
-    span, shared = (problem.start, problem.end), {"steps": len(run.pieces), **vars(problem.work)}
+    span, shared = (problem.start, problem.end), {"steps": len(run.output), **vars(problem.stats)}
     inside = problem.t_eval
     solutions: list[Solution | None] = []
-    for member, dense, jump, aboard in zip(
-        members, run.pieces.by_member(), jumps, problem.system.aboard, strict=True
+    for member, dense, jump, active in zip(
+        members, run.output.by_member(), jumps, problem.system.active, strict=True
     ):
-        if not aboard:
+        if not active:
             solutions.append(None)
             continue
         t, y = dense.samples() if times is None or inside is None else (times, dense(inside))
@@ -138,7 +138,7 @@ def _solve_batch(
     return solutions
 
 
-def _joined(single: Problem, members: list[Member], system: Batch) -> Problem:
+def _joined(single: Problem, members: list[Member], system: EnsembleSystem) -> Problem:
     """The problem of the first member, widened to all."""
     count, states = len(members), len(single.y0)
     y0: Array = np.array([member.y0 for member in members], dtype=float).T.ravel()
@@ -156,6 +156,9 @@ def _joined(single: Problem, members: list[Member], system: Batch) -> Problem:
         y0=y0,
         atol=atol,
         max_steps=min(single.max_steps, fitting),
-        work=system.work,
+        stats=system.stats,
         own_weights=weights,
     )
+
+
+solve_together = solve_ensemble  # until the models use the new name

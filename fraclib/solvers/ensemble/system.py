@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 
 from ...checks import Array
-from ..system import System, Work
+from ..system import Stats, System
 
 OVERHEAD = 2.5  # what a step costs the smallest batch, in steps of one member alone
 PER_STEP = 12  # members that add as much to the cost of a step as a whole step alone costs
 FRESH_START = 15  # steps, about, that a member repeats when it leaves and begins again
 
 
-class Abandoned(Exception):
+class EnsembleAborted(Exception):
     """The batch is not worth finishing. Its members are solved in smaller ones, or alone."""
 
 
-class Batch(System):
-    """A system of several members. Those no longer `aboard` have rates and Jacobians of zero.
+class EnsembleSystem(System):
+    """A system of several members. Those no longer `active` have rates and Jacobians of zero.
 
     All must take the step that the most demanding member needs. So each step's cost is charged to
     the members that called for it, and one leaves once that exceeds what it would cost alone.
@@ -31,10 +31,10 @@ class Batch(System):
 
     def __init__(self, names: tuple[str, ...], members: int) -> None:
         self.names, self.members = names, members
-        self.aboard = np.ones(members, dtype=bool)
+        self.active = np.ones(members, dtype=bool)
         self._debts = np.zeros(members)  # in the cost of one step alone
         self._step_cost = OVERHEAD + members / PER_STEP
-        self.work = Work()  # of each member
+        self.stats = Stats()  # of each member
 
     @abstractmethod
     def _rates(self, t: Any, y: Array) -> Array:
@@ -45,28 +45,32 @@ class Batch(System):
         """∂f/∂y, of shape (points, states × states, members)."""
 
     def rates(self, t: Any, y: Array) -> Array:
-        self.work.nfev += len(y)
+        self.stats.nfev += len(y)
         return self._rates(t, y).reshape(y.shape)
 
     def jacobians(self, t: Any, y: Array, f: Array) -> Array:
-        self.work.njev += len(y)
+        self.stats.njev += len(y)
         return self._jacobians(t, y).reshape(len(y), len(self.names), len(self.names), -1)
 
     def copy(self) -> System:
-        return self  # a batch is solved once, and its caller asks who stayed aboard
+        return self  # a batch is solved once, and its caller asks who stayed active
 
     def charge(self, demanding: Array) -> Array | None:
-        demanding = demanding & self.aboard
+        demanding = demanding & self.active
         share = self._step_cost / max(demanding.sum(), 1)
         self._debts[demanding] += max(share - 1, 0)
         return self.dismiss(self._debts > FRESH_START)
 
     def dismiss(self, leaving: Array) -> Array | None:
-        leaving = leaving & self.aboard
+        leaving = leaving & self.active
         if not leaving.any():
             return None
-        self.aboard = self.aboard & ~leaving
-        if self.aboard.sum() < self._step_cost:
-            raise Abandoned
-        self.gone = np.tile(~self.aboard, len(self.names))
+        self.active = self.active & ~leaving
+        if self.active.sum() < self._step_cost:
+            raise EnsembleAborted
+        self.gone = np.tile(~self.active, len(self.names))
         return self.gone
+
+
+Abandoned, Batch = EnsembleAborted, EnsembleSystem  # until the models use the new names
+EnsembleSystem.aboard = property(lambda self: self.active)  # type: ignore[attr-defined]

@@ -12,7 +12,7 @@ import numpy as np
 from ...checks import Array
 from ..problem import Problem
 from ..solution import Solution
-from .stepping import History, march, require_caputo
+from .stepping import HistoryConvolution, march, require_caputo
 from .weights import binomials, moments
 
 # Newton's form of f within a step is f + s ∇f + s (s + 1)/2 ∇²f. These are its powers of s.
@@ -102,7 +102,9 @@ def _steps(
     y = np.outer(binomials(beta, len(t))[1:] if fading else np.ones(len(t)), problem.y0)
     if problem.operator.continuous:
         y[1:] -= a * problem.system.rate(t[0], y[0])
-    sums = [History(b * h**beta * row[None], y.shape[1]) for row in weights(beta, len(t) - 1)]
+    sums = [
+        HistoryConvolution(b * h**beta * row[None], y.shape[1]) for row in weights(beta, len(t) - 1)
+    ]
     differences: list[Array] = []  # f, ∇f and ∇²f, as far as they exist yet
     for k in range(len(t) - 1):
         earlier, differences = differences, [problem.system.rate(t[k], y[k])]

@@ -9,7 +9,7 @@ from ...checks import Array
 from ..newton import solve_implicit
 from ..problem import Problem, SolverError
 from ..solution import Solution
-from .stepping import History, march, require_caputo
+from .stepping import HistoryConvolution, march, require_caputo
 
 
 def l1(problem: Problem, *, step: float | None = None, implicit: bool = False) -> Solution:
@@ -32,7 +32,7 @@ def _l1(
 ) -> tuple[Array, dict[str, Array]]:
     order, system = problem.operator.orders[0], problem.system
     gain = np.full_like(problem.y0, h**order * math.gamma(2 - order))
-    history = History(np.diff(np.arange(len(t) + 1) ** (1 - order))[None], len(gain))
+    history = HistoryConvolution(np.diff(np.arange(len(t) + 1) ** (1 - order))[None], len(gain))
     y, memory = np.full((len(t), len(gain)), np.nan), np.zeros((len(t) + 1, len(gain)))
     y[0] = problem.y0
     for n in range(1, len(t)):

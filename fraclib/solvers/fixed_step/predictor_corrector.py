@@ -5,7 +5,7 @@ import numpy as np
 from ...checks import Array
 from ..problem import Problem
 from ..solution import Solution
-from .stepping import History, march
+from .stepping import HistoryConvolution, march
 from .weights import moments
 
 
@@ -32,7 +32,7 @@ def _predict_and_correct(problem: Problem, t: Array, h: float) -> tuple[Array, d
     y[0] = problem.y0
     f = f0 = problem.system.rate(t[0], y[0])
     base = y[0] - a * f0 if problem.operator.continuous else y[0]
-    history = History(np.array([rectangle[:-1], left[:-1] + right[1:]]), len(f))
+    history = HistoryConvolution(np.array([rectangle[:-1], left[:-1] + right[1:]]), len(f))
     for n in range(1, len(t)):
         by_rectangles, by_trapezoids = history.push(f)
         predicted = problem.system.rate(t[n], base + a * f + by_rectangles)

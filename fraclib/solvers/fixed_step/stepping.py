@@ -12,7 +12,7 @@ from scipy import fft
 from ... import checks
 from ...checks import Array
 from ..problem import Problem, SolverError
-from ..solution import Lines, Solution
+from ..solution import LinearInterpolant, Solution
 from ..system import Function, finite
 
 BLOCK = 64  # history this recent is summed directly, the rest by FFT
@@ -60,7 +60,7 @@ def require_caputo(problem: Problem, scheme: str) -> None:
         )
 
 
-class History:
+class HistoryConvolution:
     """The sum of weights[n - k] x[k] over k < n, for x that arrive one by one, in O(n log² n).
 
     Whenever 2^j values have arrived since a multiple of 2^(j+1), one FFT adds their share to
@@ -92,7 +92,9 @@ class History:
 def on_grid(problem: Problem, t: Array, y: Array, **extras: Any) -> Solution:
     """The solution with values `y` (states, times). A grid cannot tell a jump from a step."""
     span, names = (problem.start, problem.end), problem.system.names
-    return Solution(t, y, names, problem.operator, span, Lines(t, y), len(t) - 1, None, **extras)
+    return Solution(
+        t, y, names, problem.operator, span, LinearInterpolant(t, y), len(t) - 1, None, **extras
+    )
 
 
 Scheme = Callable[[Problem, Array, float], tuple[Array, dict[str, Array]]]
