@@ -1,8 +1,10 @@
 """The package's layers, its lazy names, and the paths of modules that have moved."""
 
 import importlib
+import json
 import pickle
 import pkgutil
+import re
 import shutil
 import subprocess
 import sys
@@ -27,6 +29,7 @@ def python(code):
         ("operators/special.py", "", None),
         ("operators/special.py", "from ..workbook import cli", "not allowed to import"),
         ("models/flows.py", "def late():\n    import fraclib.figures", "not allowed to import"),
+        ("solvers/newton.py", "def late():\n    from .delays import history", "not allowed to"),
         ("stray.py", "", "fraclib.stray"),
     ],
 )
@@ -38,7 +41,7 @@ def test_the_check_of_layers_trips(tmp_path, module, line, complaint):
     command = [Path(sys.executable).with_name("lint-imports"), "--no-cache"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
     assert done.returncode == (1 if complaint else 0), done.stdout
-    assert (complaint or "1 kept") in done.stdout
+    assert (complaint or "2 kept") in done.stdout
 
 
 def test_the_solver_and_the_command_load_no_heavy_library():
@@ -48,6 +51,28 @@ def test_the_solver_and_the_command_load_no_heavy_library():
         "print(sorted({'sympy', 'pandas', 'matplotlib'} & {*sys.modules}))"
     )
     assert python(code) == "[]"
+
+
+def test_the_core_is_small_and_each_extension_loads_on_first_use():
+    code = """
+import json, sys, fraclib as fl
+def loaded_by(f=lambda t, y: -y, **options):
+    before = set(sys.modules)
+    fl.solve(f, (0, 1), 1, fl.Caputo(0.5), **options)
+    new = [m for m in sys.modules.keys() - before if m.startswith("fraclib")]
+    return {m: sys.modules[m].__file__ for m in new}
+print(json.dumps([
+    {"fraclib": fl.__file__, "fraclib._imports": fl._imports.__file__} | loaded_by(),
+    loaded_by(lambda t, y, past: -past, delays=0.3),
+    loaded_by(lambda t, y: -y * t**-0.1),
+    loaded_by(method="l1", step=0.1),
+]))"""
+    core, *extensions = json.loads(python(code))
+    lines = sum(len(Path(file).read_text("utf-8").splitlines()) for file in core.values())
+    assert len(core) <= 25 and lines < 4000
+    assert [name for name in core if re.search("delays|singular|ensemble|fixed_step", name)] == []
+    parts = [{name.split(".")[2] for name in names if "solvers" in name} for names in extensions]
+    assert parts == [{"delays"}, {"singular"}, {"fixed_step"}]
 
 
 @pytest.mark.parametrize(("old", "new"), ALIASES.items())

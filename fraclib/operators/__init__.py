@@ -1,18 +1,5 @@
-"""Fractional operators and the Mittag-Leffler function."""
+"""Fractional operators and the Mittag-Leffler function. The names are listed in __init__.pyi."""
 
-from .definitions import AtanganaBaleanu, Caputo, CaputoFabrizio, Operator
-from .samples import GrunwaldLetnikov, RiemannLiouville
-from .special import mittag_leffler
+from .. import _imports
 
-OPERATORS = (Caputo, CaputoFabrizio, AtanganaBaleanu)
-
-__all__ = [
-    "OPERATORS",
-    "AtanganaBaleanu",
-    "Caputo",
-    "CaputoFabrizio",
-    "GrunwaldLetnikov",
-    "Operator",
-    "RiemannLiouville",
-    "mittag_leffler",
-]
+__getattr__, __dir__, __all__ = _imports.lazy_names(__name__, __file__)

@@ -71,10 +71,12 @@ class Operator(ABC):
         return dataclasses.replace(self, order=order)
 
     @abstractmethod
-    def _weights(self, order: float) -> tuple[float, float, float]: ...
+    def _weights(self, order: float) -> tuple[float, float, float]:
+        """(a, b, β) at one order, which is all that the solvers need."""
 
     @abstractmethod
-    def _derivative(self, values: Array, t: Array, order: float) -> Array: ...
+    def _derivative(self, values: Array, t: Array, order: float) -> Array:
+        """The derivative of samples at one order."""
 
     @property
     def weights(self) -> tuple[Any, Any, Any]:
@@ -193,14 +195,16 @@ class _Nonsingular(Operator):
         return (1 - order) * self.time_scale**beta / scale, order / scale, beta
 
     @abstractmethod
-    def _integral_order(self, order: float) -> float: ...
+    def _integral_order(self, order: float) -> float:
+        """β at one order."""
 
     @property
     def continuous(self) -> bool:
         return self.initial == "continuous"
 
     @abstractmethod
-    def _kernel(self, order: float, rate: float, shortest: float) -> Kernel: ...
+    def _kernel(self, order: float, rate: float, shortest: float) -> Kernel:
+        """The kernel as a sum of exponentials, for lags from `shortest` on."""
 
     def _derivative(self, values: Array, t: Array, order: float) -> Array:
         if order == 1:
@@ -259,3 +263,6 @@ class AtanganaBaleanu(_Nonsingular):
 
     def _kernel(self, order: float, rate: float, shortest: float) -> Kernel:
         return relaxation(order, rate, shortest)
+
+
+OPERATORS = (Caputo, CaputoFabrizio, AtanganaBaleanu)  # those that the sliders offer

@@ -1,4 +1,7 @@
-"""Fractional calculus on samples: exact for the straight lines that join them."""
+"""Fractional calculus on samples, and two classical derivatives that act on samples alone.
+
+All but the Grünwald-Letnikov sum are exact for the straight lines that join the samples.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -63,8 +66,16 @@ def fractional_integral(values: Array, t: Array, order: float) -> Array:
     return _from_zero(total, values) * span**order
 
 
+def grunwald_weights(order: float, count: int) -> Array:
+    """The first `count` coefficients of (1 - z)^order. A negative order gives an integral's."""
+    k = np.arange(1, count)
+    return np.r_[1, np.cumprod((k - 1 - order) / k)]
+
+
 @dataclass(frozen=True)
 class _Classical:
+    """A derivative to compare with Caputo's. It cannot be the operator of a solve."""
+
     order: float
 
     def __post_init__(self) -> None:
@@ -145,7 +156,7 @@ class GrunwaldLetnikov(_Classical):
                 "the Grünwald-Letnikov sum needs evenly spaced times; "
                 "on an uneven grid use RiemannLiouville, which is its limit"
             )
-        weights = np.cumprod(np.r_[1, 1 - (self.order + 1) / np.arange(1, n)])
+        weights = grunwald_weights(self.order, n)
         size = fft.next_fast_len(2 * n, real=True)
         return (
             fft.irfft(fft.rfft(y, size) * fft.rfft(weights, size), size)[..., :n] / step**self.order

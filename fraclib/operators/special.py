@@ -1,6 +1,6 @@
-"""The Mittag-Leffler function, each value by the first method that can vouch for it.
+"""The Mittag-Leffler function, each value by the first method that is accurate there.
 
-The quick methods return NaN where they cannot. All depend on the radius r = |z|^(1/α): the series'
+The quick methods return NaN elsewhere. All depend on the radius r = |z|^(1/α): the series'
 largest term is about exp(r), and the expansion for large z errs by about exp(-r).
 """
 

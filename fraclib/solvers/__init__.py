@@ -1,9 +1,8 @@
-"""The default adaptive solver and the papers' fixed-step schemes, behind one `solve`."""
+"""`solve`, its default adaptive method, and the extensions that load only when they are used.
 
-from .fixed_step.stepping import UnstableSchemeWarning
-from .ivp import solve
-from .problem import SolverError
-from .safeguards import ToleranceWarning
-from .solution import Solution
+The public names are listed in __init__.pyi. docs/architecture.md gives the path of one solve.
+"""
 
-__all__ = ["Solution", "SolverError", "ToleranceWarning", "UnstableSchemeWarning", "solve"]
+from .. import _imports
+
+__getattr__, __dir__, __all__ = _imports.lazy_names(__name__, __file__)

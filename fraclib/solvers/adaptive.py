@@ -1,4 +1,4 @@
-"""The default method: adaptive collocation, through changes of parameters and events."""
+"""The default method: the loop over steps, through breakpoints, changes and events."""
 
 import bisect
 import dataclasses
@@ -12,17 +12,16 @@ from scipy.optimize import brentq
 from .. import checks
 from ..checks import Array
 from .collocation import MAX_FULL, Collocation, Step
-from .delays.discontinuities import PropagatedDiscontinuities
 from .problem import Problem
 from .safeguards import HiddenGrowthMonitor, warn_of_growth
-from .solution import POWER, DenseOutput, Solution
+from .solution import DenseOutput, Solution
 from .step_control import StepSizeController, handle_step_underflow
-from .tolerance import ENTRY, AbsoluteTolerance, entry_floor
+from .tolerance import ENTRY, AbsoluteTolerance, initial_atol
 
 MAX_STATES = 2000  # the Jacobian is held as a dense matrix
+EVENT_SAMPLES = 16  # per step, which can span a whole wave, so its ends alone would miss zeros
 
-
-LOOKS = 16  # per step: a step here can span a whole wave, so its ends alone would miss zeros
+MakeStepper = Callable[[Problem, AbsoluteTolerance], Collocation]
 
 
 def collocate(
@@ -32,6 +31,7 @@ def collocate(
     breakpoints: Iterable[float] = (),
     changes: Mapping[Any, Any] | None = None,
     events: Callable[..., float] | Sequence[Callable[..., float]] | None = None,
+    stepper: MakeStepper = Collocation,
 ) -> Solution:
     """Solve to the problem's tolerance. `fraclib.solve` describes the options."""
     if len(problem.y0) > MAX_STATES:
@@ -47,31 +47,32 @@ def collocate(
     def run(problem: Problem, pure_relative: bool = False) -> Solution:
         unchanged = dataclasses.replace(problem, system=problem.system.copy())
         return Integrator(
-            unchanged, max_step, breakpoints, changes, functions, pure_relative
+            unchanged, stepper, max_step, breakpoints, changes, functions, pure_relative
         ).solution()
 
     try:
         solution = run(problem)
-        if problem.relative and not problem.y0.any():  # only the solution can tell its scale
+        if problem.default_atol and not problem.y0.any():  # only the solution can tell its scale
             unit = np.abs(solution.y).max()
             if 0 < unit < ENTRY:
-                atol = np.full_like(problem.atol, entry_floor(unit, problem.rtol))
+                atol = np.full_like(problem.atol, initial_atol(unit, problem.rtol))
                 solution = run(dataclasses.replace(problem, atol=atol))
-    except _FloorTooHigh:
+    except _AtolTooHigh:
         solution = run(problem, pure_relative=True)
     return solution
 
 
-class _FloorTooHigh(Exception):
-    """A state grows from below the default floor, so the solve must begin again without it."""
+class _AtolTooHigh(Exception):
+    """A state grows from below the default atol, so the solve must begin again without it."""
 
 
 class Integrator:
-    """A solve as a chain of stretches, within each of which f is smooth."""
+    """Runs one solve, as a chain of intervals between `stops`. Within each, f is smooth."""
 
     def __init__(
         self,
         problem: Problem,
+        stepper: MakeStepper,
         max_step: float = math.inf,
         breakpoints: Iterable[float] = (),
         changes: Mapping[Any, Any] | None = None,
@@ -83,19 +84,17 @@ class Integrator:
         changes = changes or {}
         longest = max_step if max_step == math.inf else checks.positive(max_step, "max_step")
         self.longest = longest / problem.span
-        self.problem, self.state = (
-            problem,
-            Collocation(problem, AbsoluteTolerance(problem, pure_relative)),
-        )
-        self.watch: HiddenGrowthMonitor | None = HiddenGrowthMonitor(self.state)
-        self.control, self.output = StepSizeController(self.state), DenseOutputBuilder(self.state)
+        self.problem = problem
+        self.stepper = stepper(problem, AbsoluteTolerance(problem, pure_relative))
+        self.monitor: HiddenGrowthMonitor | None = HiddenGrowthMonitor(self.stepper)
+        self.control, self.output = StepSizeController(self.stepper), DenseOutputBuilder(problem)
         self.events = [Event(function, problem.system.event_args) for function in events]
-        self.triggers = {
+        self.event_changes = {
             Event(key, problem.system.event_args): problem.system.checked(change)
             for key, change in changes.items()
             if callable(key)
         }
-        self.timed = sorted(
+        self.timed_changes = sorted(
             (
                 (checks.number(key, "the time of a change"), problem.system.checked(change))
                 for key, change in changes.items()
@@ -103,33 +102,31 @@ class Integrator:
             ),
             key=lambda pair: pair[0],
         )
-        times = [*checks.real_array(breakpoints, "breakpoints").ravel(), *dict(self.timed)]
+        times = [*checks.real_array(breakpoints, "breakpoints").ravel(), *dict(self.timed_changes)]
         self.stops = sorted({problem.end, *(t for t in times if problem.start < t < problem.end)})
         self.end, self.searched = problem.end, problem.start
-        self.echoes: PropagatedDiscontinuities | None = None
-        if problem.record:
-            self.echoes = PropagatedDiscontinuities(problem.record, self.state, self.stops, times)
+        problem.system.hooks.on_start(self.stepper, self.stops, times)
 
     def advance(self) -> Array:
         """Step to the end, filling `output`. Returns the jump at the start."""
-        problem, state = self.problem, self.state
+        problem, stepper = self.problem, self.stepper
         t, earliest, jump = problem.start, problem.start, None
         while t < self.end:
-            is_echo = self.echoes is not None and self.echoes.arrive(t, self.control.h)
-            while self.timed and self.timed[0][0] <= t:
-                problem.system.apply(self.timed.pop(0)[1])
+            keep_step_size = problem.system.hooks.on_breakpoint(t, self.control.h)
+            while self.timed_changes and self.timed_changes[0][0] <= t:
+                problem.system.apply(self.timed_changes.pop(0)[1])
             del self.stops[: bisect.bisect(self.stops, t)]
-            state.restart(t, earliest)
-            if is_echo:
+            stepper.restart(t, earliest)
+            if keep_step_size:
                 self.control.resume()
             else:
                 self.control.restart()
-            jump = state.y - problem.y0 if jump is None else jump
-            t, earliest = self._stretch()
+            jump = stepper.y - problem.y0 if jump is None else jump
+            t, earliest = self._step_to_stop()
         return np.asarray(jump)
 
     def solution(self) -> Solution:
-        """Step to the end, and give the result of a single system."""
+        """Step to the end, and return the result of a single solve."""
         problem, jump = self.problem, self.advance()
         dense = self.output.since(problem.start)
         times, y = dense.samples()
@@ -144,33 +141,35 @@ class Integrator:
             (problem.start, self.end),
             dense,
             steps=len(self.output),
-            jump=None if self.state.jumps and problem.exponents is not None else jump,
+            jump=jump if self.stepper.resolves_jump else None,
             status=int(any(len(event.times) == event.limit for event in self.events)),
             t_events=[np.array(event.times) for event in self.events],
             y_events=[np.reshape(event.states, (-1, len(problem.y0))) for event in self.events],
         )
 
-    def _stretch(self) -> tuple[float, float]:
+    def _step_to_stop(self) -> tuple[float, float]:
         """Step to the next stop. Returns its time, and the first time at which f is past it."""
-        state, control, span = self.state, self.control, self.problem.span
+        stepper, control, span = self.stepper, self.control, self.problem.span
         while True:
             stop = self.stops[0]
-            state.aim(stop)
-            room = (stop - state.origin) / span - state.clock
+            stepper.set_stop(stop)
+            room = (stop - stepper.origin) / span - stepper.clock
             if room <= 0:
                 return _past(stop)
             if (step := control.step(room, self.longest)) is None:
-                return state.t, handle_step_underflow(state, control.first_f)
+                return stepper.t, handle_step_underflow(stepper, control.first_f)
             arrived = step.h == room
-            end = stop if arrived else min(state.origin + (state.clock + step.h) * span, stop)
-            rough = end < state.origin + control.resolution * span and step.errors.max() > 1
-            self.output.add(state, step, end, control.resolution if rough and not arrived else 0.0)
-            if (self.events or self.triggers) and self._triggered(end):
+            end = stop if arrived else min(stepper.origin + (stepper.clock + step.h) * span, stop)
+            rough = end < stepper.origin + control.resolution * span and step.errors.max() > 1
+            self.output.add(
+                stepper, step, end, control.resolution if rough and not arrived else 0.0
+            )
+            if (self.events or self.event_changes) and self._triggered(end):
                 self.output.drop()  # step again, to the new stop
                 continue
-            growing = self.watch.growing(step) if self.watch else {}
+            growing = self.monitor.growing(step) if self.monitor else {}
             if end < self.end:
-                state.accept(step)
+                stepper.accept(step)
             if growing:
                 self._report_hidden(growing, end)
             if end >= self.end:
@@ -179,28 +178,29 @@ class Integrator:
                 return _past(stop)
 
     def _report_hidden(self, growing: dict[int, list[str]], t: float) -> None:
-        """Begin again, alone and with a lower floor if there is one, or else warn, once."""
-        state = self.state
-        if state.members > 1:
-            state.forget(state.system.dismiss(np.isin(range(state.members), list(growing))))
-        elif state.floor.can_sink:
-            raise _FloorTooHigh
-        else:
-            warn_of_growth(growing[0], t, own_atol=not self.problem.relative)
-            self.watch = None
+        """Drop the members that grew unseen, or else begin again with a lower atol, or warn."""
+        stepper = self.stepper
+        if stepper.policy.drop(np.isin(range(stepper.members), list(growing))):
+            return
+        if stepper.atol.can_be_lowered:
+            raise _AtolTooHigh
+        warn_of_growth(growing[0], t, own_atol=not self.problem.default_atol)
+        self.monitor = None
 
     def _triggered(self, end: float) -> bool:
         """Record the latest step's events. True if one of them calls for a change within it."""
         if end <= self.searched:
             return False
         dense, start = self.output.since(self.searched), self.searched
-        zeros = [(t, e) for e in [*self.events, *self.triggers] for t in e.zeros(dense, start, end)]
+        zeros = [
+            (t, e) for e in [*self.events, *self.event_changes] for t in e.zeros(dense, start, end)
+        ]
         changed = False
         for t, event in sorted(zeros, key=lambda pair: pair[0]):
             if t > end:
                 break
-            if event in self.triggers:
-                self.timed.insert(0, (t, self.triggers.pop(event)))
+            if event in self.event_changes:
+                self.timed_changes.insert(0, (t, self.event_changes.pop(event)))
                 self.stops.insert(0, t)
                 end, changed = t, True
             event.times.append(t)
@@ -212,50 +212,41 @@ class Integrator:
 
 
 def _past(stop: float) -> tuple[float, float]:
+    """`stop`, and the first time after it."""
     return stop, math.nextafter(stop, math.inf)
 
 
 class DenseOutputBuilder:
-    """The steps taken so far, as one function of time."""
+    """Collects the steps of a solve, and makes a `DenseOutput` of them."""
 
-    def __init__(self, state: Collocation) -> None:
-        self._problem = state.problem
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
         self._places: list[tuple[float, ...]] = []
         self._values: list[tuple[Array, Array]] = []
-        self._first_powers: float | Array = 1.0
+        self.first_powers: float | Array = 1.0
 
     def __len__(self) -> int:
         return len(self._places)
 
-    def add(self, state: Collocation, step: Step, end: float, trusted_from: float) -> None:
-        """Record `step`, which starts where `state` stands."""
+    def add(self, stepper: Collocation, step: Step, end: float, trusted_from: float) -> None:
+        """Record `step`, which starts where `stepper` stands."""
         if not self._places:
-            self._first_powers = step.tableau.powers
+            self.first_powers = step.tableau.powers
         power = step.tableau.rule.power
-        self._places.append((end, state.origin, state.clock, step.h, power, trusted_from))
-        self._values.append((state.y, step.y))
+        self._places.append((end, stepper.origin, stepper.clock, step.h, power, trusted_from))
+        self._values.append((stepper.y, step.y))
 
     def drop(self) -> None:
-        """Forget the latest step."""
+        """Remove the latest step."""
         del self._places[-1], self._values[-1]
 
     def since(self, t: float) -> DenseOutput:
-        """The function of time from `t` on, including the value before any jump at `t`."""
+        """The dense output from `t` on, including the value before any jump at `t`."""
         first = bisect.bisect_left(self._places, t, key=lambda place: place[0])
         lefts, stages = zip(*self._values[first:], strict=True)
         values = np.concatenate([np.array(lefts)[:, None], np.array(stages)], axis=1)
         problem, places = self._problem, np.array(self._places[first:]).T
         return DenseOutput(problem.start, problem.span, problem.y0, places, values)
-
-    def by_member(self) -> list[DenseOutput]:
-        """The whole function of time, for each member of a batch."""
-        whole, members = self.since(self._problem.start), self._problem.system.members
-        starts = whole.y0.reshape(-1, members).T
-        values = np.moveaxis(whole.values.reshape(*whole.values.shape[:2], -1, members), -1, 0)
-        places = np.repeat(whole.places[None], members, axis=0)
-        places[:, POWER, 0] = self._first_powers
-        parts = zip(starts.copy(), places, values.copy(), strict=True)
-        return [DenseOutput(whole.start, whole.span, *part) for part in parts]
 
 
 def _one_number(value: Any) -> float:
@@ -294,7 +285,7 @@ class Event:
             point = dense(np.array([t]))[:, 0] if y is None else y
             return _one_number(self.function(t, point, *self._args()))
 
-        times = np.linspace(start, end, LOOKS + 1)
+        times = np.linspace(start, end, EVENT_SAMPLES + 1)
         signs = np.sign([value(t, y) for t, y in zip(times, dense(times).T, strict=True)])
         found = []
         for i in np.flatnonzero((signs[:-1] != signs[1:]) & (signs[:-1] != 0)):

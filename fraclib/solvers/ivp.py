@@ -1,9 +1,7 @@
-"""`solve`: one entry point over a table of methods."""
+"""`solve`: checks its arguments, makes a `Problem`, and hands that to a method."""
 
 import dataclasses
-import inspect
-from collections.abc import Callable, Iterable
-from functools import cache
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,34 +9,16 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Array
-from ..operators import Caputo, Operator
-from .adaptive import collocate
-from .delays.system import Delayed, delayed_function
-from .fixed_step.schemes import SCHEMES
-from .problem import Problem
-from .singular import checked_start
+from ..operators.definitions import Caputo, Operator
+from .methods import DEFAULT_METHOD, METHODS, checked_method as checked_method, refuse_scipy_method
+from .problem import Problem, SolverError
 from .solution import LinearInterpolant, Solution, outside
 from .system import SPLIT_COMPLEX, Counted, Function, Stats, System, WithVelocities
-from .tolerance import LOWEST, entry_floor, unit_of
+from .tolerance import LOWEST, initial_atol, unit_of
 
-METHODS: dict[str, Callable[..., Solution]] = {"collocation": collocate, **SCHEMES}
 ORDINARY = Caputo(1.0)
 RTOL = 1e-6
 MIN_RTOL = 1e-13  # the sum of exponentials is no more accurate than this
-MAX_ADAPTIVE_STEPS = 50_000
-MAX_FIXED_STEPS = 1_000_000
-
-
-SCIPY_METHODS = {"rk23", "rk45", "dop853", "radau", "bdf", "lsoda"}
-_STEPS = "Leave it out: the solver chooses its steps, up to max_step"
-_DENSE = "Leave it out: the linear algebra here is dense"
-SCIPY_OPTIONS = {
-    "first_step": _STEPS,
-    "min_step": _STEPS,
-    "jac_sparsity": _DENSE,
-    "lband": _DENSE,
-    "uband": _DENSE,
-}
 
 
 def solve(
@@ -112,16 +92,20 @@ def solve(
     if f is None or t_span is None or y0 is None:
         raise TypeError("solve needs f, t_span and y0, as in solve(f, (0, 10), [1.0])")
     method = checked_method(method, options)
-    refuse_method(operator)  # SciPy takes its method in this place
-    refuse_span(t_span)
-    refuse_state(y0)
+    refuse_scipy_method(operator)  # SciPy takes its method in this place
+    _refuse_scipy_span(t_span)
+    if _numbers(y0).dtype.kind == "c":
+        raise ValueError(f"y0 holds complex numbers. {SPLIT_COMPLEX}")
     system = _as_system(f, len(_vector(y0, "y0")), args, jac, vectorized, delays)
     problem, times = make_problem(
         system, t_span, y0, operator, t_eval, rtol, atol, method, dy0, max_steps, history
     )
     with np.errstate(all="ignore"):  # trial points may overflow; each method checks its results
-        problem = checked_start(problem, is_adaptive=method == "collocation")
-        solution = METHODS[method](problem, **options)
+        if (failure := _failure_at_start(problem)) is not None:
+            from .singular import singular_stepper
+
+            options["stepper"] = singular_stepper(problem, METHODS[method], failure)
+        solution = METHODS[method].load()(problem, **options)
     return _reported(solution, operator, times, problem.stats)
 
 
@@ -134,6 +118,8 @@ def _as_system(
         return Function(f, size, args, jac, vectorized)
     if jac is not None or vectorized:
         raise ValueError("with delays, leave out jac and vectorized; differences are taken")
+    from .delays.system import delayed_function
+
     return delayed_function(f, size, args, delays)
 
 
@@ -145,12 +131,12 @@ def make_problem(
     t_eval: ArrayLike | None = None,
     rtol: ArrayLike = RTOL,
     atol: ArrayLike | None = None,
-    method: str = "collocation",
+    method: str = DEFAULT_METHOD,
     dy0: ArrayLike | None = None,
     max_steps: int | None = None,
     history: Any = None,
 ) -> tuple[Problem, Array | None]:
-    """The checked problem that these arguments of `solve` pose, and the times to report."""
+    """Check these arguments of `solve`. Return the problem, and the times to report."""
     state = _vector(y0, "y0")
     start, end = checks.interval(t_span, "t_span")
     rtol = _vector(rtol, "rtol", len(state)).min() if np.ndim(rtol) else rtol
@@ -158,56 +144,49 @@ def make_problem(
     if not MIN_RTOL <= rtol < 1:
         raise ValueError(f"rtol={rtol:g} is out of range: {MIN_RTOL:g} <= rtol < 1")
     absolute = _vector(
-        entry_floor(unit_of(state), rtol) if atol is None else atol, "atol", len(state)
+        initial_atol(unit_of(state), rtol) if atol is None else atol, "atol", len(state)
     )
     if absolute.min() < 0:
         raise ValueError(f"atol must not be negative, but holds {absolute.min():g}")
     times = None if t_eval is None else _output_times(t_eval, start, end)
-    default_steps = MAX_ADAPTIVE_STEPS if method == "collocation" else MAX_FIXED_STEPS
-    stats, delayed = Stats(), None
-    if isinstance(system, Delayed):
-        if method != "collocation":
-            raise ValueError(f"the {method} scheme takes no delays; use the default method")
-        system = delayed = system.recording(history, state, (start, end))
-    elif history is not None:
-        raise ValueError("history applies only to equations with delays, and these have none")
+    capabilities, stats = METHODS[method], Stats()
+    if system.has_delays and not capabilities.delays:
+        raise ValueError(f"the {method} scheme takes no delays; use the default method")
     problem = Problem(
-        Counted(system, stats),
+        Counted(system.with_history(history, state, (start, end)), stats),
         _checked_operator(operator, len(state)),
         start,
         end,
         state,
         rtol,
         np.maximum(absolute, LOWEST),
-        default_steps if max_steps is None else checks.count(max_steps, "max_steps"),
+        capabilities.max_steps if max_steps is None else checks.count(max_steps, "max_steps"),
         None if times is None else times.clip(start, end),
-        relative=atol is None,
+        default_atol=atol is None,
         stats=stats,
-        delayed=delayed,
     )
-    if max(operator.orders) > 1 and method == "collocation":
-        problem = _with_velocities(problem, dy0)
-    elif dy0 is not None and max(operator.orders) <= 1:
+    orders = problem.operator.orders
+    if dy0 is not None and max(orders) <= 1:
         raise ValueError("dy0 applies only to orders above 1, where y'(0) is free")
+    if not capabilities.any_orders and (len(orders) > 1 or orders[0] > 1):
+        raise ValueError("a fixed-step method takes one order of at most 1; use the default method")
+    if max(orders) > 1:
+        problem = _with_velocities(problem, dy0)
     return problem, times
 
 
-def checked_method(method: str, options: Iterable[str], more: Iterable[str] = ()) -> str:
-    """The method's name, once each of `options` is known to it or is among `more`."""
-    refuse_method(method)
-    method = checks.lookup(str(method).lower(), METHODS, "a method")
-    for name in options:
-        refuse_option(name)
-        if name == "order":
-            raise ValueError("the order belongs to the operator, as in operator=fl.Caputo(0.9)")
-        checks.lookup(name, [*_option_names(method), *more], f"an option of the {method} method")
-    return method
-
-
-@cache
-def _option_names(method: str) -> list[str]:
-    shared, own = ([*inspect.signature(f).parameters] for f in (solve, METHODS[method]))
-    return [*shared[3:-1], *own[1:]]
+def _failure_at_start(problem: Problem) -> Exception | None:
+    """The error to report if f has no finite value at the start."""
+    try:
+        first = problem.system.rate(problem.start, problem.y0)
+    except (ZeroDivisionError, ValueError) as error:  # from 0.0 ** -0.5, and from math.pow
+        return error
+    if np.isfinite(first).all():
+        return None
+    i = np.isfinite(first).argmin()
+    value = "NaN" if np.isnan(first[i]) else "infinity"
+    remedy = "Check the equations and parameters at the start"
+    return SolverError(problem.start, f"f returns {value} for {problem.system.names[i]}", remedy)
 
 
 def _vector(values: ArrayLike, name: str, size: int | None = None) -> Array:
@@ -247,6 +226,7 @@ def _output_times(t_eval: ArrayLike, start: float, end: float) -> Array:
 
 
 def _with_velocities(problem: Problem, dy0: ArrayLike | None) -> Problem:
+    """The same problem with a slope as a new state for each order above 1."""
     if dy0 is None:
         raise ValueError(
             f"an order above 1 ({problem.operator}) needs the initial slope y'(0): pass dy0=, "
@@ -278,30 +258,8 @@ def _reported(
     return dataclasses.replace(solution, operator=operator, t=t, y=solution(t), **extras)
 
 
-def refuse_method(method: Any) -> None:
-    """Answer one of SciPy's methods, given by name or as a class."""
-    name = str(getattr(method, "__name__", method))
-    if name.lower() in SCIPY_METHODS:
-        raise ValueError(
-            f"{name} is a method of SciPy's, for ordinary derivatives only. Leave it out: the "
-            "default method is adaptive, and takes stiff and non-stiff equations of any order"
-        )
-
-
-def refuse_option(name: str) -> None:
-    """Answer an option of SciPy's that has no meaning here."""
-    if name in SCIPY_OPTIONS:
-        raise ValueError(f"{name} is an option of SciPy's methods. {SCIPY_OPTIONS[name]}")
-
-
-def refuse_state(y0: Any) -> None:
-    """Answer complex initial values."""
-    if _numbers(y0).dtype.kind == "c":
-        raise ValueError(f"y0 holds complex numbers. {SPLIT_COMPLEX}")
-
-
-def refuse_span(t_span: Any) -> None:
-    """Answer a span that runs backward, has no end, or lists the output times."""
+def _refuse_scipy_span(t_span: Any) -> None:
+    """Raise for a span that SciPy would take: backward, endless, or a list of output times."""
     times = _numbers(t_span)
     if times.ndim != 1 or times.dtype.kind == "c":
         return

@@ -1,7 +1,7 @@
 """Linear algebra on Jacobians, each of shape (states, states, members).
 
 One system is factorised by LAPACK, or by SuperLU if it is large and mostly zeros. The many small
-systems of a batch are inverted side by side, which is several times quicker than one at a time.
+systems of an ensemble are inverted side by side, several times quicker than one at a time.
 """
 
 import math
@@ -28,7 +28,7 @@ def finite(jacobian: Array) -> Array:
     return np.nan_to_num(jacobian, posinf=0, neginf=0)
 
 
-def times(jacobians: Array, vectors: Array) -> Array:
+def matvec(jacobians: Array, vectors: Array) -> Array:
     """Each member's Jacobian times its part of `vectors`, over any leading axes."""
     if jacobians.shape[-1] == 1:
         return (jacobians[..., 0] @ vectors[..., None])[..., 0]
@@ -52,7 +52,7 @@ def rightmost_bound(jacobians: Array) -> Array:
 
 
 def at_rest(pushed: Any, jacobian: Any) -> Array:
-    """The states that no residual pushes, directly or through the Jacobian (states, states).
+    """The states that no residual affects, directly or through the Jacobian (states, states).
 
     Newton's method must leave them exactly alone. Round-off from its pivoting would otherwise
     seed an absent strain, with either sign, and an epidemic would amplify the seed.
@@ -87,7 +87,7 @@ def shifted_solver(weights: Array, jacobian: Array, y: Array) -> Solver:
         matrices = -weights.reshape(len(weights), shape[0], 1, shape[1]) * jacobian
         matrices[:, range(size), range(size)] += 1
         inverses = _inverted(matrices)
-        return lambda residuals: times(inverses, residuals)
+        return lambda residuals: matvec(inverses, residuals)
 
     matrix, scales = jacobian[:, :, 0], pivot_scales(y)
     if scales is not None:

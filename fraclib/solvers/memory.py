@@ -1,7 +1,7 @@
-"""The whole past of a solve, as a sum of exponentials.
+"""The memory integral over all earlier steps, as a sum of exponentials.
 
-The kernel t^(β-1)/Γ(β) is a sum of weight × exp(-rate t). Each mode holds the past of f, faded at
-one rate, so a step costs the same however long the past is.
+The kernel t^(β-1)/Γ(β) is a sum of weight × exp(-rate t). Each mode holds the integral of f against
+one of these exponentials, so a step costs the same however long the past is.
 """
 
 import bisect
@@ -11,7 +11,7 @@ import numpy as np
 
 from ..checks import Array
 from ..operators.kernels import FORGOTTEN, power_law
-from .tableau import EARLIEST_NODE, GRID, RATES, SLOW, SLOW_MODES, Tableau, apply, fading
+from .tableau import EARLIEST_NODE, GRID, RATES, SLOW, SLOW_MODES, Tableau, apply, decay_factors
 
 ROUND_OFF = 1e-14  # of the terms that sum to the history; no tolerance can be finer
 _RATES = RATES.tolist()
@@ -28,7 +28,7 @@ def _weights(order: float) -> Array:
 
 
 class ExponentialSum:
-    """The modes, of shape (modes, entries of the state). The first never fades, and carries y0.
+    """The modes, of shape (modes, entries of the state). The first never decays, and carries y0.
 
     A mode that dies before a step's first node is not kept. It holds nothing older than the latest
     step, so it is computed from that one if a shorter step comes to need it.
@@ -49,10 +49,10 @@ class ExponentialSum:
         lasting = bisect.bisect(_RATES, FORGOTTEN / (h * EARLIEST_NODE))
         return min(max(lasting, SLOW_MODES), self._most)
 
-    def _share(self, tableau: Tableau, h: float, f: Array, first: int, last: int) -> Array:
-        share = apply(tableau.moments(h, first, last), f)
-        share *= self._weights[first:last]
-        return share
+    def _contribution(self, tableau: Tableau, h: float, f: Array, first: int, last: int) -> Array:
+        added = apply(tableau.moments(h, first, last), f)
+        added *= self._weights[first:last]
+        return added
 
     def history(self, tableau: Tableau, h: float) -> tuple[Array, Array]:
         """What the past adds to y at each node of the next step, and the round-off in that."""
@@ -60,22 +60,26 @@ class ExponentialSum:
             return self.modes, ROUND_OFF * np.abs(self.modes[0])
         count, held = self._needed(h), len(self.modes)
         if count > held:
-            self.modes = np.concatenate([self.modes, self._share(*self._latest, held, count)])
+            self.modes = np.concatenate(
+                [self.modes, self._contribution(*self._latest, held, count)]
+            )
         modes = self.modes[:count]
-        return fading(tableau.rule, h, count).dot(modes), ROUND_OFF * np.abs(modes).sum(axis=0)
+        return decay_factors(tableau.rule, h, count).dot(modes), ROUND_OFF * np.abs(modes).sum(
+            axis=0
+        )
 
     def add(self, tableau: Tableau, h: float, f: Array) -> None:
         """Add the step whose history was the last to be asked for."""
         count = self._needed(h)
-        modes = self._share(tableau, h, f, 0, count)
+        modes = self._contribution(tableau, h, f, 0, count)
         if self._latest is None:
             modes[0] += self.modes[0]
         else:
-            modes += self.modes[:count] * fading(tableau.rule, h, count)[-1, :, None]
+            modes += self.modes[:count] * decay_factors(tableau.rule, h, count)[-1, :, None]
         self.modes, self._latest = modes, (tableau, h, f)
 
-    def forget(self, entries: Array) -> None:
-        """Erase the past of some entries of the state."""
+    def zero(self, entries: Array) -> None:
+        """Zero the memory of some entries of the state."""
         self.modes[:, entries] = 0
         if self._latest is not None:
             self._latest[2][:, entries] = 0

@@ -17,6 +17,7 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 
 from ..checks import Array
 from . import linalg
+from .hooks import SINGLE, Policy
 from .problem import Problem, SolverError
 from .system import System
 from .tableau import Tableau, apply
@@ -24,10 +25,7 @@ from .tableau import Tableau, apply
 TOLERANCE = 0.003  # of the error tolerance, since these errors add up over the steps
 NOISE = 0.3  # of the error tolerance: an iteration that stalls below this has reached round-off
 
-_identity = cache(np.eye)
-_largest = np.maximum.reduce  # as ndarray.max, without its wrapper in Python
-
-
+# For `solve_implicit` and `jump`.
 ITERATIONS = 8  # Newton's method converges well before this when the guess is on the branch
 ACCURACY = 1e-9  # of the last correction; quadratic convergence leaves only round-off after it
 MINOR = 1e-5  # of the largest state: a smaller one is solved to the accuracy of one this size
@@ -36,6 +34,9 @@ ABSENT = 1e-30  # of the largest state: the room that a state of zero has to mov
 STRIDE_GROWTH, STRIDE_CUT = 3, 4
 SHORTEST_STRIDE = 1e-13  # a branch that needs less has reached a fold or a pole
 MAX_STRIDES = 2000
+
+_identity = cache(np.eye)
+_largest = np.maximum.reduce  # as ndarray.max, without its wrapper in Python
 
 
 class Stages:
@@ -57,23 +58,23 @@ class Stages:
 class FullNewton:
     """Newton's matrix for all stages and states at once, factorised. It takes a single member.
 
-    `across` is how f at one stage depends on y at the others, in a step longer than a delay.
+    `coupling` is the system's `stage_coupling`.
     """
 
     ITERATIONS = 8
     STALLED = 0.5  # a rate of contraction that only round-off explains
-    BEST_RATE = 0.0  # the least that is believed of the next one
+    BEST_RATE = 0.0  # the lowest rate that is assumed for the next iteration
 
     def __init__(self, problem: Problem, stages: Stages, y: Array, f: Array) -> None:
         jacobians = linalg.finite(problem.system.jacobians(stages.t, y, f))
         self.jacobians, self._has_zeros = jacobians[..., None], 0 in y[-1].tolist()
         weights = stages.weights
         by_state = weights[:, None] if weights.ndim == 2 else weights.transpose(0, 2, 1)
-        coupling = by_state[..., None] * jacobians.transpose(1, 0, 2)
-        matrix = _identity(y.size) - coupling.reshape(y.size, y.size)
-        self.across = problem.delayed.across_stages(stages.t, y, f) if problem.delayed else None
-        if self.across is not None:
-            through = by_state.swapaxes(0, 1) @ self.across.reshape(*y.shape, -1).swapaxes(0, 1)
+        blocks = by_state[..., None] * jacobians.transpose(1, 0, 2)
+        matrix = _identity(y.size) - blocks.reshape(y.size, y.size)
+        self.coupling = problem.system.stage_coupling(stages.t, y, f)
+        if self.coupling is not None:
+            through = by_state.swapaxes(0, 1) @ self.coupling.reshape(*y.shape, -1).swapaxes(0, 1)
             matrix -= through.swapaxes(0, 1).reshape(y.size, y.size)
         self._scales = linalg.pivot_scales(y[-1])
         if self._scales is not None:
@@ -95,12 +96,12 @@ class FullNewton:
 
 
 class SimplifiedNewton:
-    """Newton's matrix with the Jacobian of mid-step at every stage, as one system a pair."""
+    """Newton's matrix with the Jacobian of mid-step, as a system for each conjugate pair."""
 
     ITERATIONS = 24
     STALLED = 0.9
     BEST_RATE = 0.1  # a quick first fall may be one member's, and hide another's slow one
-    across: Array | None = None
+    coupling: Array | None = None
 
     def __init__(self, problem: Problem, stages: Stages, y: Array, f: Array) -> None:
         middle = slice(len(y) // 2, len(y) // 2 + 1)
@@ -120,44 +121,42 @@ class SimplifiedNewton:
         return iteration == 1 and rate > 0.1
 
 
+NewtonMatrix = FullNewton | SimplifiedNewton
+
+
 class NewtonResult(NamedTuple):
     """Where the iteration ended. `sizes` holds its last move over the tolerance."""
 
     converged: bool
     y: Array
     f: Array
-    matrix: FullNewton | SimplifiedNewton
+    matrix: NewtonMatrix
     sizes: Array
 
 
-def newton(
-    problem: Problem,
-    kind: type[FullNewton] | type[SimplifiedNewton],
-    stages: Stages,
-    y: Array,
-    floor: Array,
+def solve_stages(
+    problem: Problem, kind: type[NewtonMatrix], stages: Stages, y: Array, atol: Array
 ) -> NewtonResult:
-    """Solve for the stages, from the guess `y`, to a small share of floor + rtol |y|."""
+    """Solve for the stages, from the guess `y`, to a small share of atol + rtol |y|."""
     previous, stale = math.inf, True
     for iteration in range(kind.ITERATIONS):
-        if problem.record:
-            problem.record.suppose(y)
+        problem.system.hooks.on_iterate(y)
         f = problem.system.rates(stages.t, y)
         if stale:
             matrix = kind(problem, stages, y, f)
             problem.stats.nlu += 1
         move = matrix.solve(stages.history + apply(stages.weights, f) - y)
         y = y + move
-        sizes = np.abs(move) / (floor + problem.rtol * np.abs(y))
+        sizes = np.abs(move) / (atol + problem.rtol * np.abs(y))
         size = float(_largest(sizes, None))
         rate = size / previous if previous else 0.0
         believed = max(rate, kind.BEST_RATE)
         left = size * min(believed / (1 - believed), 1) if iteration and rate < 1 else size
         if left < TOLERANCE or (rate > kind.STALLED and size < NOISE):
             # Moving f along with y keeps the integral equation, and so conservation, exact.
-            f = f + linalg.times(matrix.jacobians, move)
-            if matrix.across is not None:
-                f += (matrix.across @ move.ravel()).reshape(f.shape)
+            f = f + linalg.matvec(matrix.jacobians, move)
+            if matrix.coupling is not None:
+                f += (matrix.coupling @ move.ravel()).reshape(f.shape)
             return NewtonResult(True, y, f, matrix, sizes)
         if not size < math.inf or (iteration > 2 and rate > 1):
             break
@@ -167,7 +166,7 @@ def newton(
 
 
 class Root(NamedTuple):
-    """The end of Newton's method, with the Jacobian there. `found` has an entry for each member."""
+    """The last iterate and its Jacobian. `found` says for each member whether it is a root."""
 
     y: Array
     jacobian: Array
@@ -176,8 +175,7 @@ class Root(NamedTuple):
 
 def _linearised(system: System, t: float, y: Array) -> tuple[Array, Array]:
     f = system.rate(t, y)
-    jacobian = linalg.finite(system.jacobian(t, y, f))
-    return f, jacobian.reshape(len(jacobian), len(jacobian), -1)
+    return f, system.finite_jacobian(t, y, f)
 
 
 def _correction(y: Array, residual: Array, weight: Array, jacobian: Array) -> Array:
@@ -185,7 +183,7 @@ def _correction(y: Array, residual: Array, weight: Array, jacobian: Array) -> Ar
 
 
 def solve_implicit(system: System, t: float, base: Array, weight: Array, guess: Array) -> Root:
-    """The root near `guess`. It is not found where the iteration stops contracting."""
+    """The root of y = base + weight f(t, y) near `guess`, if the iteration keeps contracting."""
     y, previous = guess, np.full(system.members, np.inf)
     for _ in range(ITERATIONS):
         f, jacobian = _linearised(system, t, y)
@@ -202,7 +200,7 @@ def solve_implicit(system: System, t: float, base: Array, weight: Array, guess: 
     return Root(y, jacobian, found)
 
 
-def _passed(weight: Array, jacobian: Array) -> Array:
+def _eigenvalues_past_one(weight: Array, jacobian: Array) -> Array:
     """For each member, how many real eigenvalues of weight J are 1 or more."""
     slope = weight.reshape(len(jacobian), 1, -1) * jacobian
     counts = np.zeros(jacobian.shape[-1], dtype=int)
@@ -212,7 +210,9 @@ def _passed(weight: Array, jacobian: Array) -> Array:
     return counts
 
 
-def jump(system: System, t: float, before: Array, weight: Any, offset: Any) -> Array:
+def jump(
+    system: System, t: float, before: Array, weight: Any, offset: Any, policy: Policy = SINGLE
+) -> Array:
     """The root of y = before + θ weight (f(t, y) - offset), followed from θ = 0 to θ = 1.
 
     The other roots are spurious, often with negative populations. To land on one, a real
@@ -226,12 +226,12 @@ def jump(system: System, t: float, before: Array, weight: Any, offset: Any) -> A
         base, reach = before - target * weight * offset, target * weight
         guess = y + _correction(y, base + reach * f - y, reach, jacobian)
         root = solve_implicit(system, t, base, reach, guess)
-        now_passed = _passed(reach, root.jacobian) if root.found.any() else passed
+        now_passed = _eigenvalues_past_one(reach, root.jacobian) if root.found.any() else passed
         good = root.found & _is_near(root.y, y, guess, strict=now_passed != passed)
-        if not good.all() and system.charge(~good) is not None:
+        if not good.all() and policy.charge(~good):
             f, jacobian = _linearised(system, t, y)
             continue
-        if (good | ~system.active).all():
+        if (good | ~policy.active).all():
             if target == 1:
                 return root.y
             y, jacobian, passed = root.y, root.jacobian, now_passed

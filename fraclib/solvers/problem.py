@@ -1,13 +1,10 @@
-"""What every method is given, and how it fails."""
+"""`Problem`, which every method is given, and `SolverError`, by which it fails."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 from ..checks import Array
 from ..operators import Operator
-from .delays.history import DelayHistory
-from .delays.system import Delayed
 from .system import Stats, System
 
 
@@ -39,10 +36,8 @@ class SolverError(RuntimeError):
 class Problem:
     """D y = f(t, y) on [start, end], with every input already checked.
 
-    `relative` tells that the caller set no `atol`, so that the solver may move that floor.
-    `own_weights` holds (a, b, β) for each entry of a batch whose members differ in their orders.
-    `delayed` is the system without its wrappers, if it has delays.
-    `exponents` holds the power of t in each rate, if f is singular at the start.
+    `default_atol` says that the caller set no `atol`, so that the solver may move it.
+    `own_weights` holds (a, b, β) for each entry of an ensemble whose members differ in order.
     """
 
     system: System
@@ -54,22 +49,15 @@ class Problem:
     atol: Array
     max_steps: int
     t_eval: Array | None
-    relative: bool = False
+    default_atol: bool = False
     stats: Stats = field(default_factory=Stats)
     own_weights: Array | None = None
-    delayed: Delayed | None = None
-    exponents: Array | None = None
 
     @property
     def weights(self) -> tuple[Any, Any, Any]:
         """(a, b, β): three floats, or three arrays with a value for each entry of the state."""
         a, b, beta = self.operator.weights if self.own_weights is None else self.own_weights
         return a, b, beta
-
-    @cached_property
-    def record(self) -> DelayHistory | None:
-        """The earlier states, if f has delays."""
-        return self.delayed.record if self.delayed else None
 
     @property
     def span(self) -> float:

@@ -1,28 +1,28 @@
-"""A watch for states that grow while they lie below the floor of the tolerance.
+"""Two checks for errors that a step's own estimate cannot see.
 
-Their computed values may be all error, so the growth is read from the Jacobian instead.
+A state below its absolute tolerance may be all error, so `HiddenGrowthMonitor` reads its growth
+from the Jacobian. A pulse in f may fall between the nodes of a long step, so `missed_pulses` checks
+the defect there: how far f is from its polynomial.
 """
 
 import inspect
 import math
 import warnings
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from ..checks import Array
 from . import linalg
-from .collocation import RESOLUTION, Collocation, Step
+from .collocation import Collocation, Step
 from .tableau import Rule
 
 HARMLESS = math.log(10)  # an error that grows tenfold is still within the promise of accuracy
 OWN_SHARE = 0.5  # of a rate: with this much from the hidden states, no source drowns their error
-INERT = -1e30  # a rate of decay that takes a state out of the contest for the fastest growth
+INERT = -1e30  # a rate of decay that keeps a state from counting as the fastest to grow
 EVERY_STAGE = 30  # states; in a larger system, the Jacobian of mid-step stands for all
 INVOLVED = 1e-9  # of the largest entry of the growing mode; smaller ones are round-off
-
-
 GAP = 0.01  # of the span: f is read at least this often, which is twice a week in a year
 
 
@@ -58,18 +58,20 @@ def warn_of_growth(names: list[str], t: float, own_atol: bool) -> None:
 class HiddenGrowthMonitor:
     """Adds up the growth of each member's hidden states, step by step."""
 
-    def __init__(self, state: Collocation) -> None:
-        self._state = state
-        self._present = state.y != 0
-        self._growth = np.zeros(state.members)  # the logarithm of the most that an error has grown
+    def __init__(self, stepper: Collocation) -> None:
+        self._stepper = stepper
+        self._present = stepper.y != 0
+        self._growth = np.zeros(
+            stepper.members
+        )  # the logarithm of the most that an error has grown
         self._idle = True  # nothing has grown
 
     def growing(self, step: Step) -> dict[int, list[str]]:
         """For each member whose hidden states have now grown too much, their names."""
-        state = self._state
-        hidden = np.abs(step.y) < state.floor.hidden_below
-        if state.system.gone is not None:
-            hidden[:, state.system.gone] = False
+        stepper = self._stepper
+        hidden = np.abs(step.y) < stepper.atol.hidden_below
+        if stepper.policy.dropped_entries is not None:
+            hidden[:, stepper.policy.dropped_entries] = False
         if np.count_nonzero(hidden):
             self._note_arrivals(step, hidden)
             hidden &= self._present
@@ -78,33 +80,31 @@ class HiddenGrowthMonitor:
                 self._growth[:], self._idle = 0.0, True
             return {}
 
-        hidden = hidden.reshape(len(hidden), -1, state.members)
+        hidden = hidden.reshape(len(hidden), -1, stepper.members)
         states = np.flatnonzero(hidden.any(axis=(0, 2)))
         blocks = self._blocks(step, hidden[:, states], states)
         members = np.flatnonzero((self._growth > 0) | (linalg.rightmost_bound(blocks) > 0).any(0))
         if not len(members):
             return {}
         blocks, self._idle, found = blocks[..., members], False, {}
-        gaps = np.diff(step.tableau.x, axis=0, prepend=0).reshape(state.stages, -1)
-        durations = step.h * np.broadcast_to(gaps, (state.stages, state.members))[:, members]
+        gaps = np.diff(step.tableau.x, axis=0, prepend=0).reshape(stepper.stages, -1)
+        durations = step.h * np.broadcast_to(gaps, (stepper.stages, stepper.members))[:, members]
         for stage, gains in enumerate(durations * self._fastest(blocks, members)):
             self._growth[members] = np.maximum(0.0, self._growth[members] + gains)
             for i in np.flatnonzero(self._growth[members] > HARMLESS):
                 if members[i] not in found:
                     leading = states[_leading_states(blocks[stage % len(blocks), :, :, i])]
-                    found[members[i]] = [state.system.names[k] for k in leading]
+                    found[members[i]] = [stepper.system.names[k] for k in leading]
         return found
 
     def _blocks(self, step: Step, hidden: Array, states: Array) -> Array:
         """The Jacobians among the `states`, each of which is inert wherever it is not `hidden`."""
-        jacobians = step.jacobians
-        if record := self._state.problem.record:  # growth may come through the delayed terms alone
-            with record.as_present():
-                found = self._state.system.jacobians(step.t, step.y, step.f)
+        system, jacobians = self._stepper.system, step.jacobians
+        at_every_stage = partial(system.jacobians, step.t, step.y, step.f)
+        if (found := system.hooks.feedback_jacobians(at_every_stage)) is not None:
             jacobians = linalg.finite(found)[..., None]
         elif len(jacobians) == 1 and jacobians.shape[1] <= EVERY_STAGE:
-            found = self._state.system.jacobians(step.t, step.y, step.f)
-            jacobians = linalg.finite(found).reshape(-1, *jacobians.shape[1:])
+            jacobians = linalg.finite(at_every_stage()).reshape(-1, *jacobians.shape[1:])
         elif len(jacobians) == 1:
             hidden = np.atleast_2d(hidden.any(axis=0))
         return np.where(
@@ -114,18 +114,18 @@ class HiddenGrowthMonitor:
         )
 
     def _note_arrivals(self, step: Step, hidden: Array) -> None:
-        """Start to watch the states that began at zero, once the hidden states drive them.
+        """Start to monitor the states that began at zero, once the hidden states drive them.
 
         Until then a state is absent, or a source fills it faster than any error can grow.
         """
         if not self._present.all():
             y, f = np.abs(step.y[-1]), np.abs(step.f[-1])
-            driven = linalg.times(np.abs(step.jacobians[-1]), y * hidden.any(axis=0))
+            driven = linalg.matvec(np.abs(step.jacobians[-1]), y * hidden.any(axis=0))
             self._present |= (y > 0) & (OWN_SHARE * f <= driven)
 
     def _fastest(self, blocks: Array, members: Array) -> Array:
         """Each block's highest rate of growth: E_β(λ t^β) goes like exp(λ^(1/β) t)."""
-        rates, order = self._state.equivalent(linalg.eigenvalues(blocks), members)
+        rates, order = self._stepper.equivalent_eigenvalues(linalg.eigenvalues(blocks), members)
         turn = np.minimum(np.abs(np.angle(rates)) / order, math.pi)
         return (np.abs(rates) ** (1 / order) * np.cos(turn)).max(axis=-1)
 
@@ -138,43 +138,41 @@ def _leading_states(block: Array) -> Array:
 
 
 @lru_cache(maxsize=512)
-def _between_nodes(rule: Rule, looks: int) -> tuple[Array, Array]:
-    """Points that leave no gap over 1/`looks` of a step, and the nodes' polynomials at them."""
+def _between_nodes(rule: Rule, density: int) -> tuple[Array, Array]:
+    """Points that leave no gap over 1/`density` of a step, and the nodes' polynomials at them."""
     points: list[float] = []
     for left, right in zip([0, *rule.x[:-1]], rule.x, strict=True):
-        parts = math.ceil((right - left) * looks)
+        parts = math.ceil((right - left) * density)
         points += [left + (right - left) * part / parts for part in range(1, parts)]
     x = np.array(points)
     return x, rule.nodes.basis(x**rule.power)
 
 
-def missed_pulses(state: Collocation, step: Step) -> Array | None:
-    """The members, if any, whose f strays from its polynomial between the nodes of `step`."""
-    missed = None
-    if step.h * step.tableau.widest_gap > GAP and state.system.may_pulse:
-        x, basis = _between_nodes(step.tableau.rule, math.ceil(step.h / GAP))
-        missed = _defect_too_large(state, step, x, basis, GAP)
-    if missed is None and (record := state.problem.record):
-        # Short steps in the past show where a state changed quickly, and a delay brings that back.
-        length = state.problem.span * step.h
-        times, sizes = record.steps_felt(state.t, state.t + length, RESOLUTION)
-        brief = sizes < step.h * step.tableau.widest_gap
-        if brief.any():
-            rule, x = step.tableau.rule, (times[brief] - state.t) / length
-            missed = _defect_too_large(
-                state, step, x, rule.nodes.basis(x**rule.power), sizes[brief, None]
-            )
-    return missed
+def missed_pulses(stepper: Collocation, step: Step) -> Array | None:
+    """The members, if any, whose defect is too large between the nodes of `step`."""
+    rule, widest = step.tableau.rule, step.h * step.tableau.widest_gap
+    if widest > GAP and stepper.system.may_pulse:
+        x, basis = _between_nodes(rule, math.ceil(step.h / GAP))
+        if (missed := _defect_too_large(stepper, step, x, basis, GAP)) is not None:
+            return missed
+    t, length = stepper.t, stepper.problem.span * step.h
+    if (changes := stepper.system.hooks.fast_changes(t, t + length)) is not None:
+        times, scales = changes
+        if (brief := scales < widest).any():
+            x = (times[brief] - t) / length
+            basis = rule.nodes.basis(x**rule.power)
+            return _defect_too_large(stepper, step, x, basis, scales[brief, None])
+    return None
 
 
 def _defect_too_large(
-    state: Collocation, step: Step, x: Array, basis: Array, widths: Any
+    stepper: Collocation, step: Step, x: Array, basis: Array, widths: Any
 ) -> Array | None:
     """The members that pulses of these `widths`, at the shares `x` of the step, would harm."""
-    times = state.t + state.problem.span * step.h * x
-    strayed = np.abs(state.system.rates(times.tolist(), basis @ step.y) - basis @ step.f)
+    times = stepper.t + stepper.problem.span * step.h * x
+    defect = np.abs(stepper.system.rates(times.tolist(), basis @ step.y) - basis @ step.f)
 
     # The error that is tolerated in y moves f too, and far where the equations are stiff.
-    explained = linalg.times(np.abs(step.jacobians[-1]), step.tolerance)
-    harmless = strayed <= step.tolerance / state.response(widths) + explained
-    return None if harmless.all() else state.by_member(~harmless)
+    explained = linalg.matvec(np.abs(step.jacobians[-1]), step.tolerance)
+    harmless = defect <= step.tolerance / stepper.step_response(widths) + explained
+    return None if harmless.all() else stepper.member_max(~harmless)

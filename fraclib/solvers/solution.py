@@ -1,4 +1,4 @@
-"""The result of a solve."""
+"""`Solution`, the result of a solve, and the two kinds of dense output that it can hold."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -210,9 +210,11 @@ END, ORIGIN, CLOCK, SIZE, POWER, TRUSTED = range(6)  # the rows of `DenseOutput.
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DenseOutput:
-    """Piecewise polynomials, continuous from the left: at a jump, the value before it.
+    """Dense output of the default method: a polynomial for each step, continuous from the left.
 
-    `places` has a column for each step, and `values` the shape (steps, 1 + stages, states).
+    `values` has the shape (steps, 1 + stages, states). `places` has a column for each step: its
+    end, the origin of its clock, the clock at its start, its size, the power of time that it is a
+    polynomial in, and the clock from which it meets the tolerance.
     """
 
     start: float

@@ -1,4 +1,4 @@
-"""A right-hand side as the solvers see it: evaluated at several times in one call."""
+"""`System`: the right-hand side f and its Jacobian, evaluated at several times in one call."""
 
 import copy
 import math
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..checks import Array
+from .hooks import Hooks
 from .linalg import SMALL, finite as finite
 
 DIFFERENCE = 1.5e-8  # the square root of round-off balances a forward difference's two errors
@@ -21,16 +22,16 @@ SPLIT_COMPLEX = "Solve for the real and imaginary parts as separate states"
 class System(ABC):
     """f and its Jacobian. For k times, `y` has shape (k, n).
 
-    `may_pulse` is false where f is known to hide no narrow pulse. `members`, `active`, `gone`,
-    `charge` and `dismiss` matter only to a `EnsembleSystem`.
+    `may_pulse` is false where f is known to have no narrow pulse. `members` is above 1 only in an
+    ensemble, and `hooks` do something only where there are delays.
     """
 
     names: tuple[str, ...]
     may_pulse = True
+    has_delays = False
     members = 1
-    active: Array = np.ones(1, dtype=bool)
-    gone: Array | None = None
-    _floor: Array | float = math.inf
+    hooks = Hooks()
+    _atol: Array | float = math.inf
 
     @abstractmethod
     def rates(self, t: Sequence[float], y: Array) -> Array:
@@ -56,16 +57,18 @@ class System(ABC):
         """A system that later changes to this one leave alone."""
         return copy.copy(self)
 
-    def set_floor(self, floor: Array) -> None:
-        """Say below what size each state is negligible, so that differences resolve the rest."""
-        self._floor = floor
+    def with_history(self, history: Any, y0: Array, span: tuple[float, float]) -> "System":
+        """The system for one solve over `span`, given the argument `history` of `solve`."""
+        if history is not None:
+            raise ValueError("history applies only to equations with delays, and these have none")
+        return self
 
-    def charge(self, demanding: Array) -> Array | None:
-        """Note which members made a step short. Returns `gone` if that makes any leave."""
-        return None
+    def set_atol(self, atol: Array) -> None:
+        """Set the size below which each state is negligible, so differences resolve the rest."""
+        self._atol = atol
 
-    def dismiss(self, leaving: Array) -> Array | None:
-        """Send members away. Returns `gone`, the entries of all who have left, if any is new."""
+    def stage_coupling(self, t: Sequence[float], y: Array, f: Array) -> Array | None:
+        """The part of ∂f/∂y over a step's stages that `jacobians` omits, as (k n, k n), if any."""
         return None
 
     def rate(self, t: float, y: Array) -> Array:
@@ -76,6 +79,11 @@ class System(ABC):
         """∂f/∂y at one point."""
         return self.jacobians([t], y[None], f[None])[0]
 
+    def finite_jacobian(self, t: float, y: Array, f: Array) -> Array:
+        """∂f/∂y at one point as (states, states, members), with zeros where it is undefined."""
+        found = finite(self.jacobian(t, y, f))
+        return found.reshape(len(found), len(found), -1)
+
     def differences(self, t: float, y: Array, f: Array) -> Array:
         """∂f/∂y at one point, by forward differences."""
         return self._differences([t], y[None], f[None])[0]
@@ -85,7 +93,7 @@ class System(ABC):
         largest = size.max(axis=1, keepdims=True)
         shifts = DIFFERENCE * np.maximum(size, np.where(largest > 0, SMALL * largest, 1.0))
         jacobians = self._slopes(t, y, f, shifts, slice(None))
-        short = np.minimum(shifts, LONGEST_SHIFT * size + self._floor)
+        short = np.minimum(shifts, LONGEST_SHIFT * size + self._atol)
         tiny = np.flatnonzero(((short < shifts) & (size > 0)).any(axis=0))
         if len(tiny):
             # A shorter shift follows a bend on a tiny state's own scale, but is lost in a sum with
@@ -173,10 +181,11 @@ def shaped(values: list[Any], shape: tuple[int, ...], name: str) -> Array:
 
 
 class Wrapper(System):
-    """A system built on another, which holds the parameters."""
+    """A system that wraps an `inner` one, and leaves the parameters to it."""
 
     def __init__(self, inner: System) -> None:
         self.inner, self.names, self.may_pulse = inner, inner.names, inner.may_pulse
+        self.hooks = inner.hooks
 
     def checked(self, change: Any) -> Any:
         return self.inner.checked(change)
@@ -192,13 +201,13 @@ class Wrapper(System):
         twin.inner = self.inner.copy()
         return twin
 
-    def set_floor(self, floor: Array) -> None:
-        self.inner.set_floor(floor[: len(self.inner.names)])
+    def set_atol(self, atol: Array) -> None:
+        self.inner.set_atol(atol[: len(self.inner.names)])
 
 
 @dataclass
 class Stats:
-    """How many values of f, Jacobians and factorisations a solve has taken, by SciPy's names."""
+    """Counts of evaluations of f, of Jacobians and of factorisations, under SciPy's names."""
 
     nfev: int = 0
     njev: int = 0
@@ -219,6 +228,9 @@ class Counted(Wrapper):
     def jacobians(self, t: Sequence[float], y: Array, f: Array) -> Array:
         self._stats.njev += len(t)
         return self.inner.jacobians(t, y, f)
+
+    def stage_coupling(self, t: Sequence[float], y: Array, f: Array) -> Array | None:
+        return self.inner.stage_coupling(t, y, f)
 
 
 class WithVelocities(Wrapper):

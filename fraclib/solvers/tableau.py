@@ -1,4 +1,11 @@
-"""A step's tables for the orders at hand: one order for all, or one for each entry of the state."""
+"""The nodes and quadrature tables of one collocation step, which is scaled to [0, 1].
+
+A step's functions are polynomials in u = x^power, known at the right Radau nodes in u. The power
+is 1 except in the first step, where solutions are series in t^β; a singular f there has a factor
+x^exponent too. One quadrature, the trapezoidal rule in logit(x), integrates them against both the
+power law and the exponentials. A `Rule` holds the integrals for one power, and a `Tableau` those
+for the orders of a problem.
+"""
 
 import math
 from functools import cache, cached_property, lru_cache, partial
@@ -46,7 +53,7 @@ SLOW = Lagrange(np.sin(np.linspace(0, math.pi / 2, SLOW_MODES)) ** 2)
 RATES = np.r_[SLOW.points, GRID[GRID >= 1]]
 
 
-def _fading(z: Array, lags: Array) -> Array:
+def _decay(z: Array, lags: Array) -> Array:
     """exp(-z lag), with exact zeros in place of the subnormal numbers that slow arithmetic."""
     exponent = np.outer(z, lags)
     return np.exp(-exponent, where=exponent < 2 * FORGOTTEN, out=np.zeros_like(exponent))
@@ -56,7 +63,7 @@ def _fading(z: Array, lags: Array) -> Array:
 def _exponentials(h: float, first: int, last: int) -> tuple[Array, Array]:
     """exp(-rate h (1 - x)) for these modes at the quadrature's points, and its exact integral."""
     z = np.maximum(RATES[first:last] * h, ON_NODE)
-    return _fading(z, _REST), -np.expm1(-z) / z
+    return _decay(z, _REST), -np.expm1(-z) / z
 
 
 class Nodes:
@@ -104,9 +111,9 @@ rule = lru_cache(maxsize=64)(Rule)
 
 
 @lru_cache(maxsize=1024)
-def fading(rule: Rule, h: float, modes: int) -> Array:
-    """What is left of the first `modes` at each node of a step, of shape (stages, modes)."""
-    return _fading(RATES[:modes] * h, rule.x).T.copy()
+def decay_factors(rule: Rule, h: float, modes: int) -> Array:
+    """exp(-rate h x) for the first `modes` at each node x, of shape (stages, modes)."""
+    return _decay(RATES[:modes] * h, rule.x).T.copy()
 
 
 @lru_cache(maxsize=1024)
@@ -182,7 +189,7 @@ _shared = lru_cache(maxsize=128)(Tableau)
 
 
 def tableau(stages: int, orders: float | Array, members: int, first: bool) -> Tableau:
-    """The tables, which are kept for later solves where one order serves all."""
+    """A `Tableau`, which is cached if all states share one order."""
     if isinstance(orders, float):
         return _shared(stages, orders, 1, first)
     return Tableau(stages, orders, members, first)

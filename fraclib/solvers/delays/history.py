@@ -20,7 +20,7 @@ SPARE_ULPS = 16  # of the times themselves, which are coarse if the span lies fa
 
 
 class DelayHistory:
-    """The past of a solve over `span`, as seen through each of some `lags`.
+    """The past of a solve over `span`, to be looked up at some `lags`.
 
     `history(t)` gives the states up to the start, with a row for each time. A lag too short for
     floating point is not `delayed`: it sees the present.
@@ -30,13 +30,13 @@ class DelayHistory:
         self, lags: Array, history: Callable[[Array], Array], span: tuple[float, float]
     ) -> None:
         self._start, self._span, self._history = span[0], span[1] - span[0], history
-        self.fuzz = SAME_TIME * self._span + SPARE_ULPS * math.ulp(max(map(abs, span)))
-        self.delayed = lags > self.fuzz
+        self.time_tolerance = SAME_TIME * self._span + SPARE_ULPS * math.ulp(max(map(abs, span)))
+        self.delayed = lags > self.time_tolerance
         self.lags, self._of_lag = np.unique(lags[self.delayed], return_inverse=True)
-        self.begin(())
+        self.reset(())
 
-    def begin(self, earlier_jumps: Iterable[float]) -> None:
-        """Forget every step. The history may jump at the `earlier_jumps`."""
+    def reset(self, earlier_jumps: Iterable[float]) -> None:
+        """Discard every step. The history may jump at the `earlier_jumps`."""
         self._origins = sorted(earlier_jumps)
         self._places, self._values = np.empty((6, 0)), np.empty((0, 0, 0))
         self._accepted = self._held = 0
@@ -46,31 +46,33 @@ class DelayHistory:
         self.restart(self._start)
 
     def restart(self, origin: float) -> None:
-        """Begin a stretch at `origin`, where y may jump. Each lag sees the far side of a jump."""
+        """Begin an interval at `origin`, where y may jump. Each lag sees the far side of a jump."""
         if self._accepted:
             self._places[END, self._accepted - 1] = self._known_until = origin
         self._held, self._origin = self._accepted, origin
         bisect.insort(self._origins, origin)
         self._bases = np.array([self._snapped(origin - lag, max) for lag in self.lags])
         self._earliest = np.nextafter(self._bases, math.inf)
-        self.aim(math.inf)
+        self.set_stop(math.inf)
 
-    def aim(self, stop: float) -> None:
-        """End the stretch at `stop`. Each lag sees the near side of a jump."""
+    def set_stop(self, stop: float) -> None:
+        """End the interval at `stop`. Each lag sees the near side of a jump."""
         ends = np.array([self._snapped(stop - lag, min, math.inf) for lag in self.lags])
         self._latest, self._asked = np.maximum(ends, self._earliest), None
 
-    def release(self) -> None:
-        """End the stretch, so that a look back may cross the jumps at its two ends."""
+    def clear_limits(self) -> None:
+        """End the interval, so that a look-up may cross the jumps at its two ends."""
         self._earliest = np.full(len(self.lags), -math.inf)
-        self.aim(math.inf)
+        self.set_stop(math.inf)
 
     def _snapped(self, t: float, pick: Callable[..., float], default: float | None = None) -> float:
         """The time of a restart that `t` misses only by round-off."""
-        first, last = (bisect.bisect(self._origins, t + side * self.fuzz) for side in (-1, 1))
+        first, last = (
+            bisect.bisect(self._origins, t + side * self.time_tolerance) for side in (-1, 1)
+        )
         return pick(self._origins[first:last], default=t if default is None else default)
 
-    def open(self, clock: float, h: float, power: float, left: Array, stages: int) -> None:
+    def open_step(self, clock: float, h: float, power: float, left: Array, stages: int) -> None:
         """Make room for the next step, which starts from the state `left`."""
         index = self._accepted
         if index == len(self._values):
@@ -80,13 +82,13 @@ class DelayHistory:
         self._places[:, index] = end, self._origin, clock, h, power, 0
         self._values[index], self._held, self._asked = left, index + 1, None
 
-    def suppose(self, stages: Array) -> None:
+    def set_stages(self, stages: Array) -> None:
         """Take these as the stages of the open step."""
         self._values[self._accepted, 1:] = stages
 
     def accept(self, stages: Array) -> None:
         """Close the open step with these stages."""
-        self.suppose(stages)
+        self.set_stages(stages)
         self._known_until = self._places[END, self._accepted]
         self._accepted, self._asked = self._accepted + 1, None
 
@@ -113,7 +115,7 @@ class DelayHistory:
         self._asked = None if within.any() else t  # Newton's method asks again for the same times
         return self._answer
 
-    def shares(self, t: Sequence[float]) -> Array:
+    def stage_weights(self, t: Sequence[float]) -> Array:
         """Each stage's weight in the values that `look_back` takes from within the open step.
 
         The shape is (times, `delayed` lags, stages).
@@ -123,7 +125,7 @@ class DelayHistory:
         basis = nodes(self._values.shape[1] - 1).dense_basis(x.clip(0, 1) ** power)
         return (basis[..., 1:] * (times > self._known_until)[..., None])[:, self._of_lag]
 
-    def reaches_itself(self, t: float) -> bool:
+    def overlaps(self, t: float) -> bool:
         """Whether the open step, which ends at `t`, is longer than a lag."""
         return bool((self._earlier([t]) > self._known_until).any())
 
@@ -142,16 +144,17 @@ class DelayHistory:
             states[before, : early.shape[1]] = early  # slopes, if any, follow the states
         return states
 
-    def steps_felt(self, start: float, end: float, shortest: float) -> tuple[Array, Array]:
-        """When the ends of earlier steps are felt between `start` and `end`, and their sizes.
+    def delayed_steps(self, start: float, end: float, shortest: float) -> tuple[Array, Array]:
+        """The ends of earlier steps that a lag shifts into (start, end), and those steps' sizes.
 
         Steps that end within `shortest` of their origin are left out.
         """
         ends, clocks, sizes = (self._places[row, : self._accepted] for row in (END, CLOCK, SIZE))
-        felt, lengths = [np.empty(0)], [np.empty(0)]
+        times, lengths = [np.empty(0)], [np.empty(0)]
+        margin = self.time_tolerance
         for lag in self.lags:
-            inside = slice(*ends.searchsorted([start - lag + self.fuzz, end - lag - self.fuzz]))
+            inside = slice(*ends.searchsorted([start - lag + margin, end - lag - margin]))
             kept = clocks[inside] > shortest
-            felt.append(ends[inside][kept] + lag)
+            times.append(ends[inside][kept] + lag)
             lengths.append(sizes[inside][kept])
-        return np.concatenate(felt), np.concatenate(lengths)
+        return np.concatenate(times), np.concatenate(lengths)

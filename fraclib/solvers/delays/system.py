@@ -12,6 +12,7 @@ from ...checks import Array
 from ..linalg import finite
 from ..system import Function, System, Wrapper, shaped
 from .history import DelayHistory
+from .hooks import DelayHooks
 
 MAX_DELAYS = 100  # different ones; each adds a look back to every value of f
 
@@ -20,10 +21,11 @@ class Delayed(Wrapper):
     """f(t, y) from an `inner` system that takes y followed by some earlier values.
 
     The i-th of those is the state `sources[i]` at the lag `lags[i]`. Outside a solve there is no
-    record, and the past is taken to be the present, as it is at an equilibrium.
+    `past`, and the earlier values equal the present ones, as they do at an equilibrium.
     """
 
-    record: DelayHistory | None = None
+    has_delays = True
+    past: DelayHistory | None = None
 
     def __init__(self, inner: System, lags: ArrayLike, sources: ArrayLike) -> None:
         super().__init__(inner)
@@ -31,23 +33,24 @@ class Delayed(Wrapper):
         if (count := len(np.unique(self.lags))) > MAX_DELAYS:
             raise ValueError(f"{count:,} different delays are over the limit of {MAX_DELAYS}")
 
-    def recording(self, history: Any, y0: Array, span: tuple[float, float]) -> Self:
+    def with_history(self, history: Any, y0: Array, span: tuple[float, float]) -> Self:
         """A copy for a solve over `span`. `history` is None, a state, or a function of time."""
         twin = copy.copy(self)
-        twin.record = DelayHistory(self.lags, _history(history, y0), span)
+        twin.past = DelayHistory(self.lags, _history(history, y0), span)
+        twin.hooks = DelayHooks(twin.past)
         twin.may_pulse = self.may_pulse or callable(history)
         return twin
 
-    def set_floor(self, floor: Array) -> None:
-        self.inner.set_floor(np.r_[floor, floor[self.sources]])
+    def set_atol(self, atol: Array) -> None:
+        self.inner.set_atol(np.r_[atol, atol[self.sources]])
 
     def _extended(self, t: Sequence[float], y: Array) -> tuple[Array, Array]:
         """y with its earlier values, and which of those move when y does."""
-        earlier, record = y[:, self.sources], self.record
+        earlier, past = y[:, self.sources], self.past
         moving = np.ones(earlier.shape, dtype=bool)
-        if record is not None and len(record.lags) and not record.is_present:
-            found = record.look_back(t, self.sources[record.delayed])
-            earlier[:, record.delayed], moving[:, record.delayed] = found
+        if past is not None and len(past.lags) and not past.is_present:
+            found = past.look_back(t, self.sources[past.delayed])
+            earlier[:, past.delayed], moving[:, past.delayed] = found
         return np.concatenate([y, earlier], axis=1), moving
 
     def rates(self, t: Sequence[float], y: Array) -> Array:
@@ -56,7 +59,7 @@ class Delayed(Wrapper):
     def _partials(self, t: Sequence[float], y: Array, f: Array) -> tuple[Array, Array]:
         """The Jacobians, and the derivatives by those earlier values that move when y does."""
         extended, moving = self._extended(t, y)
-        if self.record is not None and self.record.is_present:
+        if self.past is not None and self.past.is_present:
             f = self.inner.rates(t, extended)
         whole = self.inner.jacobians(t, extended, f)
         now, earlier = whole[:, :, : y.shape[1]], whole[:, :, y.shape[1] :]
@@ -77,17 +80,17 @@ class Delayed(Wrapper):
             np.add.at(matrix.T, self.sources[own], earlier.T[own])
         return found
 
-    def across_stages(self, t: Sequence[float], y: Array, f: Array) -> Array | None:
+    def stage_coupling(self, t: Sequence[float], y: Array, f: Array) -> Array | None:
         """What `jacobians` leaves out of a step that is longer than a delay; otherwise None.
 
         It is the rest of the derivative of f by y, both with their stages in a row.
         """
-        record = self.record
-        if record is None or y.shape[1] > len(self.names) or not record.reaches_itself(t[-1]):
+        past = self.past
+        if past is None or not past.overlaps(t[-1]):
             return None
-        earlier = finite(self._partials(t, y, f)[1][:, :, record.delayed])
-        shares = record.shares(t) - np.eye(len(t))[:, None]
-        spread = shares[..., None] * np.eye(y.shape[1])[self.sources[record.delayed], None]
+        earlier = finite(self._partials(t, y, f)[1][:, :, past.delayed])
+        shares = past.stage_weights(t) - np.eye(len(t))[:, None]
+        spread = shares[..., None] * np.eye(y.shape[1])[self.sources[past.delayed], None]
         return (earlier @ spread.reshape(len(t), -1, y.size)).reshape(y.size, y.size)
 
 

@@ -1,4 +1,4 @@
-"""Many solves of the same equations, advanced in batches that share their steps."""
+"""`solve_ensemble`: many solves of the same equations, in batches with a common step size."""
 
 import dataclasses
 import math
@@ -10,13 +10,15 @@ from numpy.typing import ArrayLike
 
 from ...checks import Array
 from ...operators import Operator
-from ..adaptive import Integrator
+from ..adaptive import DenseOutputBuilder, Integrator
 from ..collocation import stages_for
 from ..ivp import make_problem
+from ..methods import method_of
 from ..problem import Problem, SolverError
-from ..solution import Solution
+from ..solution import POWER, DenseOutput, Solution
 from ..system import System
-from ..tolerance import entry_floor, unit_of
+from ..tolerance import initial_atol, unit_of
+from .policy import EnsembleCollocation
 from .system import EnsembleAborted, EnsembleSystem
 
 FEWEST = 4  # members; fewer are quicker one at a time
@@ -24,10 +26,10 @@ MOST = 250  # members; more gain nothing, and each would take more of the others
 JACOBIAN_ENTRIES = 40_000  # of a batch, so that its matrices stay near the processor's cache
 STORED_VALUES = 30_000_000  # of a batch's steps, which is 240 MB
 REGROUPED = 8  # the smaller batches into which a mostly failed one is split
-PATIENCE = 2  # such failures in a row, after which the rest are solved alone
+MAX_FAILED = 2  # such failures in a row, after which the rest are solved alone
 
-POSING = {"t_eval", "rtol", "atol", "max_steps"}
-RUNNING = {"max_step", "breakpoints", "changes"}
+PROBLEM_OPTIONS = {"t_eval", "rtol", "atol", "max_steps"}
+STEPPING_OPTIONS = {"max_step", "breakpoints", "changes"}
 
 
 class Member(NamedTuple):
@@ -58,20 +60,20 @@ def solve_ensemble(
     """
     solutions: list[Solution | None] = [None] * len(members)
     options = {name: value for name, value in options.items() if value is not None}
-    if str(options.pop("method", "collocation")).lower() != "collocation" or not _allow(options):
+    if not _can_share_options(options):
         return solutions
 
     def attempt(waiting: list[int], size: int) -> None:
-        in_vain = 0
+        failed = 0
         for batch in _cut(waiting, size, unit):
-            if len(batch) < FEWEST or in_vain >= PATIENCE:
+            if len(batch) < FEWEST or failed >= MAX_FAILED:
                 continue
             found = _solve_batch([members[i] for i in batch], join, t_span, options)
             for i, solution in zip(batch, found, strict=True):
                 solutions[i] = solution
             left = [i for i in batch if solutions[i] is None]
-            in_vain = in_vain + 1 if 2 * len(left) > len(batch) else 0
-            if not in_vain:
+            failed = failed + 1 if 2 * len(left) > len(batch) else 0
+            if not failed:
                 attempt(left, size)
             elif len(batch) > unit:
                 attempt(left, len(batch) // REGROUPED)
@@ -91,9 +93,14 @@ def _cut(members: list[int], size: int, unit: int) -> list[list[int]]:
     ]
 
 
-def _allow(options: dict[str, Any]) -> bool:
-    """Whether members can share steps under these options. Events come at a time of their own."""
-    known = options.keys() <= POSING | RUNNING | {"dense_output"}
+def _can_share_options(options: dict[str, Any]) -> bool:
+    """Whether members can share steps under these options. Events differ between members."""
+    try:
+        if not method_of(options).ensembles:
+            return False
+    except ValueError:  # an unknown method, which each member reports alone
+        return False
+    known = options.keys() <= PROBLEM_OPTIONS | STEPPING_OPTIONS | {"method", "dense_output"}
     changes = options.get("changes", {})
     return known and isinstance(changes, dict) and not any(map(callable, changes))
 
@@ -111,10 +118,11 @@ def _solve_batch(
 ) -> list[Solution | None]:
     first = members[0]
     try:
-        posing = {name: options[name] for name in POSING & options.keys()}
+        posing = {name: options[name] for name in PROBLEM_OPTIONS & options.keys()}
+        stepping = {name: options[name] for name in STEPPING_OPTIONS & options.keys()}
         single, times = make_problem(first.system, t_span, first.y0, first.operator, **posing)
         problem = _joined(single, members, join([member.system for member in members]))
-        run = Integrator(problem, **{name: options[name] for name in RUNNING & options.keys()})
+        run = Integrator(problem, EnsembleCollocation, **stepping)
     except (TypeError, ValueError):  # each reports its own error, alone
         return [None] * len(members)
     try:
@@ -127,7 +135,11 @@ def _solve_batch(
     inside = problem.t_eval
     solutions: list[Solution | None] = []
     for member, dense, jump, active in zip(
-        members, run.output.by_member(), jumps, problem.system.active, strict=True
+        members,
+        _dense_by_member(run.output, problem),
+        jumps,
+        run.stepper.policy.active,
+        strict=True,
     ):
         if not active:
             solutions.append(None)
@@ -136,6 +148,17 @@ def _solve_batch(
         names = member.system.names
         solutions.append(Solution(t, y, names, member.operator, span, dense, jump=jump, **shared))
     return solutions
+
+
+def _dense_by_member(output: DenseOutputBuilder, problem: Problem) -> list[DenseOutput]:
+    """The ensemble's dense output, split into one for each member."""
+    whole, members = output.since(problem.start), problem.system.members
+    starts = whole.y0.reshape(-1, members).T
+    values = np.moveaxis(whole.values.reshape(*whole.values.shape[:2], -1, members), -1, 0)
+    places = np.repeat(whole.places[None], members, axis=0)
+    places[:, POWER, 0] = output.first_powers
+    parts = zip(starts.copy(), places, values.copy(), strict=True)
+    return [DenseOutput(whole.start, whole.span, *part) for part in parts]
 
 
 def _joined(single: Problem, members: list[Member], system: EnsembleSystem) -> Problem:
@@ -147,8 +170,8 @@ def _joined(single: Problem, members: list[Member], system: EnsembleSystem) -> P
         listed = np.transpose([member.operator.weights for member in members])
         weights = np.tile(listed, states) if np.ptp(listed, axis=1).any() else None
     atol = np.repeat(single.atol, count)
-    if single.relative:
-        atol = entry_floor(unit_of(y0, count), single.rtol)
+    if single.default_atol:
+        atol = initial_atol(unit_of(y0, count), single.rtol)
     fitting = STORED_VALUES // (len(y0) * (stages_for(single.rtol) + 1))
     return dataclasses.replace(
         single,

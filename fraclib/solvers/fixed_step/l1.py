@@ -24,7 +24,7 @@ def l1(problem: Problem, *, step: float | None = None, implicit: bool = False) -
     require_caputo(problem, "L1")
     if not implicit:
         return march(problem, step, _l1, "L1")
-    return march(problem, step, partial(_l1, implicit=True), "implicit L1", watch=False)
+    return march(problem, step, partial(_l1, implicit=True), "implicit L1", check_stability=False)
 
 
 def _l1(

@@ -1,4 +1,4 @@
-"""What the papers' fixed-step schemes share: the grid, the history sum and a stability watch."""
+"""What the fixed-step schemes share: the grid, the history sum and a check of stability."""
 
 import dataclasses
 import math
@@ -11,12 +11,13 @@ from scipy import fft
 
 from ... import checks
 from ...checks import Array
+from ..linalg import finite
 from ..problem import Problem, SolverError
 from ..solution import LinearInterpolant, Solution
-from ..system import Function, finite
+from ..system import Function
 
 BLOCK = 64  # history this recent is summed directly, the rest by FFT
-PROBES = 24  # the states at which the stability watch reads the Jacobian
+PROBES = 24  # the states at which the check of stability reads the Jacobian
 TRIAL_STEPS = 400  # the length of its trial run on each eigenvalue
 HARMLESS = 0.01  # of a state's size: an instability that changes less does not show in a figure
 SHORTER = "Use a shorter step, or the default method, which is implicit"
@@ -38,8 +39,6 @@ def grid(problem: Problem, step: float | None) -> tuple[Array, float]:
     """Even times from the start to exactly the end, at most `step` apart, and their spacing."""
     if step is None:
         raise ValueError("a fixed-step method needs step=, the longest step to take")
-    if len(problem.operator.orders) > 1 or problem.operator.orders[0] > 1:
-        raise ValueError("a fixed-step method takes one order of at most 1; use the default method")
     steps = problem.span / checks.positive(step, "step") * (1 - 1e-12)
     if steps > problem.max_steps:
         raise ValueError(
@@ -101,14 +100,14 @@ Scheme = Callable[[Problem, Array, float], tuple[Array, dict[str, Array]]]
 
 
 def march(
-    problem: Problem, step: float | None, scheme: Scheme, name: str, watch: bool = True
+    problem: Problem, step: float | None, scheme: Scheme, name: str, check_stability: bool = True
 ) -> Solution:
     """Run a scheme, which returns y (times, states) and extras, and say if it went unstable."""
     t, h = grid(problem, step)
     y, extras = scheme(problem, t, h)
-    finite = np.isfinite(y).all(axis=1)
-    good = len(t) if finite.all() else int(finite.argmin())
-    found = _first_instability(problem, t[:good], y[:good], h, scheme) if watch else None
+    is_finite = np.isfinite(y).all(axis=1)
+    good = len(t) if is_finite.all() else int(is_finite.argmin())
+    found = _first_instability(problem, t[:good], y[:good], h, scheme) if check_stability else None
     if found is not None and good == len(t) and _is_harmless(problem, t, y, h, scheme):
         found = None
     if found is None:

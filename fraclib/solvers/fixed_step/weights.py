@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from ...checks import Array
+from ...operators.samples import grunwald_weights
 
 NODES = 12  # of Gauss's rule, which then errs by under 1e-17 from the second lag on
 
@@ -27,5 +28,4 @@ def moments(beta: float, lags: int, degree: int) -> Array:
 
 def binomials(beta: float, lags: int) -> Array:
     """Grünwald's weights: for the lag m, the coefficient of z^(m-1) in (1 - z)^(-β)."""
-    m = np.arange(1, lags)
-    return np.r_[0, 1, np.cumprod((m - 1 + beta) / m)]
+    return np.r_[0, grunwald_weights(-beta, lags)]
