@@ -1,6 +1,7 @@
 """The `fraclib` command."""
 
 import argparse
+import contextlib
 import re
 import signal
 import sys
@@ -9,24 +10,13 @@ import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..locate import Workbook
-from . import claims, scaffold
-
-if TYPE_CHECKING:
-    from .runner import Outcome
+from . import scaffold
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130  # exit statuses; the last is a shell's for Ctrl-C
 NOT_A_FLAG = "\0"  # a prefix that no real argument can have
-STATUS_TEXT = {
-    "matches": "matches the expected results",
-    "overridden": "run with overrides, so not compared",
-    "refreshed": "is now the expected result",
-    "new": "has no expected results yet; --refresh records them",
-    "drifted": "DRIFTED from the expected results",
-    "failed": "FAILED",
-}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -100,35 +90,36 @@ def _parser() -> argparse.ArgumentParser:
 
 def _reproduce(arguments: argparse.Namespace) -> int:
     from . import results
-    from .runner import reproduce
+    from .runner import reproduce, summary
     from .runner.run import stale_results
 
     _interrupt_once()
-    outcomes = reproduce(
-        arguments.keys,
-        dict(arguments.parameter),
-        arguments.output,
-        jobs=arguments.jobs,
-        timeout=arguments.timeout,
-        refresh=arguments.refresh,
-        progress=_Progress(),
-    )
-    print()
-    for outcome in outcomes:
-        _summarise(outcome, max(len(other.key) for other in outcomes))
-    for key, reason in stale_results(Workbook.find(), arguments.output).items():
-        print(f"The results in {arguments.output / key} are STALE: {reason}.")
-    outcomes = [outcome for outcome in outcomes if outcome.status != "skipped"]
-    passed = [outcome for outcome in outcomes if not outcome.problems]
-    found = [claim for outcome in passed for claim in claims.read(outcome.folder / "claims.json")]
-    if found:
-        print(f"\n{claims.scorecard(found)}")
-    print(f"\n{len(passed)} of {len(outcomes)} notebooks passed. Results are in {arguments.output}")
-    failed = len(passed) < len(outcomes)
+    output, progress = arguments.output, summary.ProgressBar()
     # After a failure the book is built only if there is one, which would show old results unmarked.
-    wanted = not failed or results.read_manifest(arguments.output / "site")
-    status = _site(arguments.output) if wanted and not arguments.no_site else 0
-    return FAILED if failed else status
+    has_book = not arguments.no_site and bool(results.read_manifest(output / "site"))
+    try:
+        outcomes = reproduce(
+            arguments.keys,
+            dict(arguments.parameter),
+            output,
+            jobs=arguments.jobs,
+            timeout=arguments.timeout,
+            refresh=arguments.refresh,
+            progress=progress,
+        )
+    except (ValueError, OSError):
+        if has_book and progress.cells:
+            with contextlib.suppress(ValueError, OSError):  # the first error is the one to report
+                _site(output)
+        raise
+    finally:
+        progress.clear()
+    summary.show(outcomes, stale_results(Workbook.find(), output), output)
+    if any(outcome.problems for outcome in outcomes):
+        if has_book:
+            _site(output)
+        return FAILED
+    return 0 if arguments.no_site else _site(output)
 
 
 def _site(output: Path) -> int:
@@ -199,37 +190,3 @@ def _interrupt_once() -> None:
             ignored = signal.getsignal(number) == signal.SIG_IGN  # as under nohup, which we respect
             if number == signal.SIGINT or not ignored:
                 signal.signal(number, interrupt)
-
-
-class _Progress:
-    """A line at each quarter of a notebook, which suits a terminal and a log alike."""
-
-    def __init__(self) -> None:
-        self._quarters: dict[str, int] = {}
-
-    def __call__(self, key: str, done: int, total: int) -> None:
-        quarter = 4 * done // total
-        if quarter > self._quarters.get(key, -1):
-            self._quarters[key] = quarter
-            bar = "#####" * quarter
-            # One write for the whole line, since several threads report.
-            sys.stdout.write(f"{key:<10} [{bar:<20}] cell {done} of {total}\n")
-            sys.stdout.flush()
-
-
-def _summarise(outcome: "Outcome", width: int) -> None:
-    from ..cases.public import HOW
-    from .runner.run import describe
-
-    if outcome.status == "skipped":
-        print(f"{outcome.key:<{width}}  skipped: it needs the public case data. {HOW}.")
-        return
-    figures, tables = (len(list(outcome.folder.glob(f"{k}_*.csv"))) for k in ("figure", "table"))
-    counts = f"{figures:2} figures, {tables} tables, {outcome.seconds:4.1f} s"
-    print(f"{outcome.key:<{width}}  {counts}  {STATUS_TEXT[outcome.status]}")
-    if outcome.overrides:
-        print(f"  overrides: {describe(outcome.overrides)}")
-    for line in [*outcome.notes, *outcome.problems]:
-        print(f"  {outcome.key}, {line}")
-    if outcome.problems:
-        print(f"  See {outcome.folder / outcome.key}.ipynb. Earlier results are unchanged.")

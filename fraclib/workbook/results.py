@@ -16,6 +16,7 @@ import psutil
 VERSION = 1  # of the folder's layout and CSV columns, recorded in its manifest
 MANIFEST = "run.json"
 TOLERANCES = "tolerances.json"  # {result: relative tolerance}, where the usual one is too tight
+WARNINGS = "warnings.json"  # {"version": 1, "warnings": [text, ...]}, if a Report has any
 OUTPUT_VARIABLE = "FRACLIB_OUTPUT"  # how the runner tells a notebook's Report where to save
 OVERRIDES_VARIABLE = "FRACLIB_OVERRIDES"
 COMPARED = ("figure_*.csv", "table_*.csv", "claims.json", TOLERANCES)

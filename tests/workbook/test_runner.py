@@ -50,7 +50,7 @@ def test_a_run_matches_and_touches_no_source(toy):
     before = snapshot(toy / "notebooks") | snapshot(toy / "data")
     done = fraclib(toy, "reproduce", "--no-site")
     assert done.returncode == 0 and "matches the expected results" in done.text
-    assert "| toy   |         1 |" in done.text and "cell 2 of 2" in done.text
+    assert "|         1 |         0 |" in done.text and "cell 2 of 2" in done.text
     assert snapshot(toy / "notebooks") | snapshot(toy / "data") == before
     assert (toy / "build" / "toy" / "notes.txt").read_text() == "mine"
     assert (toy / "build" / "toy" / "figure_1.png").read_bytes().startswith(b"\x89PNG")
@@ -65,7 +65,7 @@ def test_a_run_matches_and_touches_no_source(toy):
 @pytest.mark.parametrize(
     ("k", "message"),
     [
-        ("1.001", "toy, figure 1: y of 'y'"),
+        ("1.001", "- figure 1: y of 'y'"),
         ("0.1", "claim half (Section 1) is refuted, expected confirmed"),
     ],
 )
@@ -148,7 +148,9 @@ def test_without_the_public_data_or_the_sites_extra_the_rest_runs(toy, monkeypat
     assert cli.main(["reproduce"]) == 0
     printed = capsys.readouterr().out
     assert (
-        "real  skipped" in printed and "make data" in printed and "pip install myst-nb" in printed
+        "| real     | skipped" in printed
+        and "make data" in printed
+        and "pip install myst-nb" in printed
     )
     assert cli.main(["reproduce", "real"]) == 2
 

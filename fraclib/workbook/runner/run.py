@@ -184,11 +184,11 @@ def _run_paper(
             inputs.add(opened)
             if ran_in != folders[0]:
                 notes.append(f"it missed a file in {folders[0]}, so it ran in {ran_in}")
-            notes += _early_exit(draft / source.name)
+            notes += [*_early_exit(draft / source.name), *_warnings(draft)]
             if own := _claims_of(key, draft):
                 claims.write(draft / "claims.json", own)
             status, problems = _judge(workbook, key, draft, inputs, bool(parameters), refresh)
-        except (NotebookFailed, ValueError) as error:
+        except (NotebookFailed, ValueError, OSError) as error:
             status, problems = "failed", [str(error)]
             if not kernels.stopped:
                 problems += suspects(parameters)
@@ -218,6 +218,14 @@ def _early_exit(executed: Path) -> list[str]:
         for cell in read_notebook(executed).cells
         if any(output.get("ename") == "SystemExit" for output in cell.get("outputs", []))
     ]
+
+
+def _warnings(folder: Path) -> list[str]:
+    """The warnings that a notebook's Report left for the runner."""
+    path = folder / results.WARNINGS
+    listed = json.loads(path.read_bytes()) if path.is_file() else {}
+    texts = listed.get("warnings", []) if isinstance(listed, dict) else []
+    return [f"warning: {text}" for text in texts]
 
 
 def _judge(
