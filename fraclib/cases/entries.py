@@ -8,10 +8,10 @@ from datetime import date, time
 from typing import NamedTuple
 
 from . import counts
+from .date_fields import Stamp
 from .dates import clock, parse_dates
 from .grids import has_digit, most, plain
 from .labels import left_out
-from .stamps import Stamp
 from .tables import Rows, Table, hint
 
 COUNTS_WITHIN = 500  # rows that tell whether a column holds counts

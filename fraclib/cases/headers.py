@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from . import counts, dates, weeks
+from .date_fields import Stamp, find_stamps
 from .grids import Grid, has_digit, most, plain
-from .stamps import Stamp, find_stamps
 from .tables import Rows, Table
 
 HEADER_WITHIN = 100  # rows from the top

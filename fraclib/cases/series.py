@@ -10,12 +10,12 @@ from pathlib import Path
 import pandas as pd
 
 from .. import checks
-from . import counts, entries, labels, repeats, sums
+from . import counts, duplicates, entries, labels, sums
 from .conversions import CONVERSIONS, DIFFERENCES, converted
+from .date_index import DateOptions, dates_across, dates_down
 from .grids import Grid, plain, read_grids
 from .headers import find_table
 from .tables import Table, listed
-from .timeline import DateOptions, dates_across, dates_down
 from .weeks import CALENDARS
 
 DECIMAL_WITHIN = 2000  # rows whose other cells may settle the decimal mark
@@ -87,7 +87,7 @@ def read_cases(
     if convert is not None:
         checks.lookup(convert, CONVERSIONS, "a conversion")
     if combine is not None:
-        checks.lookup(combine, repeats.COMBINATIONS, "a way to combine rows")
+        checks.lookup(combine, duplicates.COMBINATIONS, "a way to combine rows")
     if weeks is not None:
         weeks = checks.lookup(plain(weeks), CALENDARS, "a calendar of weeks")
     if decimal not in (None, ".", ","):
@@ -149,7 +149,7 @@ def _entries_by_date(
     options: DateOptions,
     combine: str | None,
     notes: list[str],
-) -> tuple[str, repeats.Days]:
+) -> tuple[str, duplicates.Days]:
     """The name of the chosen series, and the entries that add up to each date's count."""
     rows = table.select(where, notes)
     if table.across:
@@ -162,14 +162,14 @@ def _entries_by_date(
         stamp, spelled = dates_down(table, rows, options, notes)
         name, found = entries.down(table, rows, columns, stamp, spelled, notes)
         notes += labels.near_misses(table, where, lambda row: {spelled.get(stamp.text(row))})
-    days = repeats.by_date(table, found, combine, notes)
+    days = duplicates.by_date(table, found, combine, notes)
     if combine is None and not table.across:
         notes += entries.mixed_places(table, found, where)
     return name, days
 
 
 def _check_running_totals(
-    table: Table, name: str, days: repeats.Days, convert: str | None, notes: list[str]
+    table: Table, name: str, days: duplicates.Days, convert: str | None, notes: list[str]
 ) -> None:
     """Running totals must be added up neither over time nor within a day."""
     named_so = _CUMULATIVE_NAME.search(plain(name))

@@ -4,9 +4,9 @@ import math
 import re
 from collections import defaultdict
 
+from .duplicates import MEASURE_NAME, Days, both_places
 from .entries import Entry, Labels
 from .grids import plain
-from .repeats import MEASURE_NAME, Days, both_places
 from .tables import Table
 
 # A total among its own parts is half of their sum. Small counts are so by chance.

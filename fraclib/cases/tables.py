@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from .. import checks
+from .date_fields import Stamp
 from .grids import has_digit, plain
-from .stamps import Stamp
 
 HINT_CHOICES = 2000  # compared with an unknown name; more would be slow
 HINT_LENGTH = 300  # characters

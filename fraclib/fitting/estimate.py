@@ -16,9 +16,9 @@ from ..operators import Operator
 from ..solvers.ivp import ORDINARY
 from .axes import Axis
 from .losses import LOSSES, Squares
+from .noise_model import Scatter
 from .objective import PREVIOUS, Objective
 from .result import Fit, FitWarning, checked_times
-from .scatter import Scatter
 from .search import Search
 from .weekdays import Weekdays
 

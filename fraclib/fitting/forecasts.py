@@ -11,8 +11,8 @@ from ..checks import Array
 from . import copula
 from .linearised import Draws
 from .losses import LARGEST_COUNT, TINY
+from .noise_model import Noise
 from .objective import Objective
-from .scatter import Noise
 
 PATHS = 20  # of observations, for each draw of the values
 NODES = ndtri((np.arange(200) + 0.5) / 200)  # equally likely normal scores, to average over

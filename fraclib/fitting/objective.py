@@ -11,10 +11,10 @@ from ..checks import Array
 from ..models import Model
 from ..operators import Operator
 from ..solvers import SolverError
-from . import lockstep
+from . import batching
 from .axes import Axis
 from .losses import Squares
-from .scatter import Noise, Scatter
+from .noise_model import Noise, Scatter
 
 PREVIOUS = -1.0  # in place of an interval: since the previous time
 NUDGE = 1e-6  # of a coordinate; the solver's own error is far smaller
@@ -114,7 +114,7 @@ class Objective:
             jobs = [self.model.with_settings(self.values(u), self.operator) for u in points]
         except ValueError:
             return None
-        found = lockstep.in_shared_steps(jobs, times, self.options)
+        found = batching.in_shared_steps(jobs, times, self.options)
         if found is None:
             return None
         try:
@@ -126,7 +126,7 @@ class Objective:
             return None
 
     def predict_beside_others(self, u: Array, t: Array) -> Array:
-        """`predict`, in a batch with whatever runs `lockstep.side_by_side` with the caller."""
+        """`predict`, in a batch with whatever runs `batching.side_by_side` with the caller."""
         together = self.predict_together([u], t)
         return together[0] if together else self.predict(u, t)
 

@@ -13,9 +13,9 @@ from tqdm import tqdm
 from .. import checks
 from ..checks import Array
 from . import forecasts, uncertainty
-from .doubts import doubts
+from .batching import side_by_side
+from .diagnostics import doubts
 from .linearised import Draws, Linearised, mean_slopes
-from .lockstep import side_by_side
 from .objective import Objective, Optimum, TrialFailed
 from .weekdays import WEEK
 

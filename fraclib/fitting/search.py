@@ -11,8 +11,8 @@ from tqdm import tqdm
 
 from ..checks import Array
 from .axes import LOG_SCALE
-from .doubts import weaknesses
-from .lockstep import side_by_side
+from .batching import side_by_side
+from .diagnostics import weaknesses
 from .magnitudes import Ladder, Ratios, sized
 from .objective import INSIDE, Objective, Optimum, TrialFailed
 from .uncertainty import on_bound

@@ -11,10 +11,10 @@ from scipy import stats
 
 from ..checks import Array
 from . import copula
+from .batching import side_by_side
 from .linearised import Draws, Linearised
-from .lockstep import side_by_side
+from .noise_model import Noise
 from .objective import Objective, Optimum, TrialFailed, as_start
-from .scatter import Noise
 
 ON_BOUND = 1e-3  # of a range
 LEAST_PRECISION = 0.01  # of a coordinate, so that one without effect has a finite variance

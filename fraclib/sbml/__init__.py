@@ -1,7 +1,7 @@
 """SBML to and from the arguments of `Model`, for `load_model` and `save_model`.
 
-A file passes through `documents`, `network` (with `mathml`), `events` and `reading` (with `texts`).
-`writing` goes the other way, and `annotation` carries what SBML has no place for.
+A file passes through `documents`, `network` (with `mathml`), `events` and `reading` (with
+`printing`). `writing` goes the other way, and `annotation` carries what SBML has no place for.
 """
 
 import sys

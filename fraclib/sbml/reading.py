@@ -19,7 +19,7 @@ from . import events
 from .documents import Document
 from .mathml import RateOf
 from .network import Event, Network
-from .texts import Speller
+from .printing import Speller
 
 
 def translated(document: Document) -> tuple[dict[str, Any], list[str]]:

@@ -18,7 +18,7 @@ from ..models.expressions.spelling import by_known_name
 from ..models.files.arguments import arguments_of
 from ..models.flows import Flow, declared
 from .mathml import COMPARISONS, SHARED
-from .texts import decimal
+from .printing import decimal
 
 CORE = "http://www.sbml.org/sbml/level3/version2/core"
 MATHML = "http://www.w3.org/1998/Math/MathML"

@@ -7,10 +7,10 @@ import pytest
 from scipy import linalg, optimize, stats
 
 import fraclib as fl
-from fraclib.fitting import copula, doubts
+from fraclib.fitting import copula, diagnostics
 from fraclib.fitting.losses import LOSSES
+from fraclib.fitting.noise_model import Noise, Scatter
 from fraclib.fitting.objective import Objective, Optimum
-from fraclib.fitting.scatter import Noise, Scatter
 
 pytestmark = pytest.mark.slow
 
@@ -266,7 +266,7 @@ def test_the_warning_is_rare_without_cause_and_usual_with_it(loss):
         y = law.ppf(stats.norm.cdf(scores(t, correlation, seed)))
         best = Optimum(np.zeros(0), mean, scatter.best_noise(y, mean), 0, np.zeros(0), True)
         objective = Objective(LINE, fl.Caputo(1), {}, {"y": 0}, y, scatter, {})
-        return doubts.residual_correlation(objective, best) is not None
+        return diagnostics.residual_correlation(objective, best) is not None
 
     assert np.mean([warns(0, seed) for seed in range(300)]) <= 0.01
     assert np.mean([warns(0.8, seed) for seed in range(50)]) > 0.6

@@ -14,7 +14,7 @@ from ...checks import Array
 from ...models import Model
 from ...operators import Operator
 from ...solvers.ivp import ORDINARY
-from ..reproduction.repeated import RepeatedR0
+from ..reproduction.cached_r0 import RepeatedR0
 from ..steady_states.search import ORDER_DECIMALS, QUICK, TOO_LONG, search
 from ..steady_states.stability import Equilibria, stable_column
 from ..timeouts import time_limit

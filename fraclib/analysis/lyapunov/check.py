@@ -11,7 +11,7 @@ from ...models import Model
 from ...models.expressions.parser import TIME
 from ..formatting import readable
 from ..signs.decide import Sign, prove, sample
-from ..signs.floats import ROUND_OFF, Floats
+from ..signs.evaluation import ROUND_OFF, Floats
 from ..signs.region import Region, Scope
 from ..signs.search import Search
 from ..steady_states.stability import Equilibrium

@@ -14,12 +14,12 @@ from ...models.expressions.parser import TIME, check_name, parse, symbol
 from ...models.expressions.past import Past
 from ...models.expressions.piecewise import Cases, Comparison, Condition, Junction
 from ..formatting import readable
-from ..signs.floats import ROUND_OFF, Floats
+from ..signs.evaluation import ROUND_OFF, Floats
 from ..signs.region import Region, Scope, general_scope
 from ..steady_states.stability import Equilibrium
 from ..symbolic import by_state_part, exact_values, names_in
 from ..timeouts import time_limit
-from .rest import Rest, at_rest
+from .equilibrium import Rest, at_rest
 
 MAX_STATES = 30  # beyond this the samples are too thin to mean much
 RELATION = re.compile(r"(<=|>=|==|[<>=≤≥])")

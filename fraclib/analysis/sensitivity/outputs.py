@@ -25,8 +25,8 @@ from ...models.solving import PREFETCHED
 from ...operators import Operator
 from ...solvers import Solution, SolverError
 from ...solvers.ensemble.solve import batch_size
+from ..reproduction.cached_r0 import RepeatedR0
 from ..reproduction.next_generation_matrix import r0
-from ..reproduction.repeated import RepeatedR0
 from ..structure.population import varied
 from ..symbolic import autonomous
 

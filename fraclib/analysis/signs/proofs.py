@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from .floats import Floats
+from .evaluation import Floats
 from .polynomials import Polynomials, Proof, both
 from .region import Scope
 from .search import Search

@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from ...checks import Array
-from .floats import ROUND_OFF, Floats
+from .evaluation import ROUND_OFF, Floats
 from .region import Region, Substitution
 
 SAMPLES = 4000  # of each of the three kinds: near the centre, at its scale, and at all scales

@@ -15,8 +15,8 @@ from ...models.expressions.parser import symbol
 from ...solvers.delays.system import Delayed
 from ..reproduction.disease_free import settled
 from ..structure.delay_equilibria import at_rest, delayed_totals, steady_equations
-from ..structure.people import counters
 from ..structure.population import naive_population
+from ..structure.state_roles import counters
 from ..symbolic import autonomous, conserved_sums, exact_values, idle, with_equations
 from ..timeouts import time_limit
 from .characteristic import Characteristic

@@ -13,7 +13,7 @@ from ...models import Model
 from ...models.expressions.parser import symbol, terms
 from ..symbolic import by_state_part, constant, factors_in, names_in
 from .groups import Group, find_groups
-from .people import ROUNDING, people, running_totals
+from .state_roles import ROUNDING, people, running_totals
 from .transfers import Items
 
 RIVAL = 0.1  # a divisor below this share of a population is no count of it, but a period, say

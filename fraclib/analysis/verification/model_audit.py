@@ -10,7 +10,7 @@ from ...models import Model
 from ...models.expressions.parser import multiplied_out, symbol, terms
 from ...models.expressions.past import delays_in, undelayed
 from ..structure.delay_equilibria import at_rest
-from ..structure.people import counters, people
+from ..structure.state_roles import counters, people
 from ..structure.transfers import with_remainders
 from ..symbolic import (
     autonomous,

@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from ..formatting import readable
-from ..signs.floats import Floats
+from ..signs.evaluation import Floats
 from ..signs.region import Substitution
 
 DIGITS = 200  # so that fractions with up to MAX_DENOMINATOR are recognised

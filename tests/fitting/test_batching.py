@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fraclib as fl
-from fraclib.fitting.lockstep import in_shared_steps, side_by_side
+from fraclib.fitting.batching import in_shared_steps, side_by_side
 from fraclib.solvers.ensemble import solve as together
 
 DECAY = fl.Model({"y": "-k*y"}, {"k": 1}, {"y": 1})

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from datetime import date
 
 from .counts import is_count
+from .date_fields import Stamp, month_columns, named_stamp
 from .dates import parse_dates, readings
 from .grids import plain
 from .headers import SAMPLE
-from .stamps import Stamp, month_columns, named_stamp
 from .tables import Rows, Table
 from .weeks import parse_weeks, reading
 

@@ -5,7 +5,7 @@ import zoo
 from literature import MODELS
 
 import fraclib as fl
-from fraclib.analysis.reproduction.repeated import RepeatedR0
+from fraclib.analysis.reproduction.cached_r0 import RepeatedR0
 
 
 def outcome(function, model):

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import stats
 
 from ..checks import Array
+from .noise_model import MAX_CORRELATION
 from .objective import Objective, Optimum
-from .scatter import MAX_CORRELATION
 from .uncertainty import covariance, on_bound
 
 IDLE = 1e-7  # of the steepest slope: a value with less has no effect
