@@ -49,9 +49,11 @@ def autonomous(model: Model, t: float | None, what: str) -> Model:
     changes = {**zeros, TIME: held}
     frozen = with_equations(model, {s: e.xreplace(changes) for s, e in model.equations.items()})
     frozen.new_infections = {s: e.xreplace(changes) for s, e in model.new_infections.items()}
-    for state in varying.keys() - set(idle(model)):
+    for state in varying.keys() - set(accumulating_states(model)):
         equation = frozen.equations[state]
-        poles = [p for p in equation.atoms(sp.Pow) if p.base == 0 and constant(model, p.exp) < 0]
+        poles = [
+            p for p in equation.atoms(sp.Pow) if p.base == 0 and value_at_start(model, p.exp) < 0
+        ]
         if poles or equation.has(sp.zoo, sp.nan):
             raise ValueError(
                 f"the equation for {state} is undefined at t = {float(held):g}; give another time"
@@ -81,7 +83,9 @@ def _zeros_that_remove_time(
 ) -> dict[sp.Symbol, sp.Expr]:
     """As few parameters at zero as take t out of the `varying` equations, but for counters'."""
     values = exact_values(model.parameters)
-    needed = {s: e.xreplace(values) for s, e in varying.items() if s not in idle(model)}
+    needed = {
+        s: e.xreplace(values) for s, e in varying.items() if s not in accumulating_states(model)
+    }
     require_autonomous(with_equations(model, dict.fromkeys(varying, sp.S.Zero) | needed), what)
     zeros = {name: value for name, value in values.items() if value == 0}
     for name in [*zeros]:
@@ -91,13 +95,13 @@ def _zeros_that_remove_time(
     return zeros
 
 
-def idle(model: Model) -> list[str]:
+def accumulating_states(model: Model) -> list[str]:
     """The states that appear in no equation, such as the dead: they only accumulate."""
     used = set().union(*map(names_in, model.equations.values()))
     return [state for state in model.states if state not in used]
 
 
-def formulas_behind(model: Model, names: Collection[str]) -> dict[str, sp.Expr]:
+def formula_dependencies(model: Model, names: Collection[str]) -> dict[str, sp.Expr]:
     """Those of the model's `formulas` on which the values of `names` depend."""
     needed, found = set(names), {}
     for name, formula in reversed(model.formulas.items()):  # each follows those that it uses
@@ -129,7 +133,7 @@ def factors_in(term: sp.Expr, states: Collection[str]) -> set[str]:
 
 
 @lru_cache(maxsize=1024)
-def by_state_part(equation: sp.Expr, states: tuple[str, ...]) -> dict[sp.Expr, sp.Expr]:
+def collect_by_states(equation: sp.Expr, states: tuple[str, ...]) -> dict[sp.Expr, sp.Expr]:
     """{product of states: its coefficient}, so that (1 - p) β S I is one positive term."""
     groups: dict[sp.Expr, sp.Expr] = {}
     for term, factor in terms(equation).items():
@@ -138,7 +142,7 @@ def by_state_part(equation: sp.Expr, states: tuple[str, ...]) -> dict[sp.Expr, s
     return groups
 
 
-def constant(model: Model, expression: sp.Expr) -> float:
+def value_at_start(model: Model, expression: sp.Expr) -> float:
     """The value of an expression at t = 0, where each state has its initial value."""
     known = {**model.parameters, **model.initial}
     values = {s: sp.Float(known.get(s.name, 0)) for s in expression.free_symbols}
@@ -156,7 +160,7 @@ def factored(expression: sp.Expr) -> sp.Expr:
     return sp.factor(expression.xreplace(roots)).xreplace({x: root for root, x in roots.items()})
 
 
-def tidy(expression: sp.Expr) -> sp.Expr:
+def shortest_form(expression: sp.Expr) -> sp.Expr:
     """The shorter of two factored forms."""
     forms = [sp.factor_terms(expression)]
     if sp.count_ops(expression) < MAX_TO_FACTOR:
@@ -182,7 +186,7 @@ def unmatched_gains(model: Model, equations: Mapping[str, sp.Expr]) -> list[tupl
             share = ratio.replace(sp.exp, lambda x: sp.exp(x) if x.has(*variables) else sp.S.One)
             is_plain = names_in(share) < names_in(gain) - set(model.states)
             is_whole = not names_in(share.as_numer_denom()[1])
-            if is_plain and is_whole and 0 <= constant(model, ratio) <= 1:
+            if is_plain and is_whole and 0 <= value_at_start(model, ratio) <= 1:
                 return True
         return False
 
@@ -198,7 +202,7 @@ def unmatched_gains(model: Model, equations: Mapping[str, sp.Expr]) -> list[tupl
 
 
 @lru_cache(maxsize=128)
-def conserved_sums(equations: tuple[sp.Expr, ...]) -> list[list[sp.Rational]]:
+def conservation_laws(equations: tuple[sp.Expr, ...]) -> list[list[sp.Rational]]:
     """A basis of the weights under which the equations sum to zero, whatever the parameters."""
     rows = [terms(equation) for equation in equations]
     columns = list({term: None for row in rows for term in row})

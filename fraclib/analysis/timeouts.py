@@ -13,7 +13,7 @@ from types import FrameType
 from typing import Any
 
 TIME_LIMIT = 5.0  # seconds for one symbolic computation; the five papers need under a tenth of it
-PATIENCE = 2  # on a busy machine, the clock may run for this many times the limit
+WALL_CLOCK_FACTOR = 2  # on a busy machine, the clock may run for this many times the limit
 TICK = 0.02  # seconds between looks at the clock, which is about how far a limit is overrun
 GRACE = 0.2  # seconds that interrupted code gets to tidy up, before it is interrupted again
 
@@ -22,7 +22,7 @@ class _Expired(BaseException):
     """Not an Exception, so that no handler inside SymPy swallows it. It holds the limit."""
 
 
-class _Watch(threading.local):
+class _ThreadState(threading.local):
     """A thread's running limits, outermost first, and what looks at the clock for them."""
 
     def __init__(self) -> None:
@@ -31,7 +31,7 @@ class _Watch(threading.local):
         self.ticker: _Timer | _Tracer
 
 
-_watch = _Watch()
+_state = _ThreadState()
 
 
 class _Limit:
@@ -40,16 +40,16 @@ class _Limit:
 
     def __enter__(self) -> None:
         self.processor_deadline = time.thread_time() + self.seconds
-        self.clock_deadline = time.monotonic() + PATIENCE * self.seconds
-        if not _watch.limits:
-            _watch.spared_until = 0.0
-            _watch.ticker = _Timer() if _timer_is_free() else _Tracer()
-        _watch.limits.append(self)
+        self.clock_deadline = time.monotonic() + WALL_CLOCK_FACTOR * self.seconds
+        if not _state.limits:
+            _state.spared_until = 0.0
+            _state.ticker = _Timer() if _timer_is_free() else _Tracer()
+        _state.limits.append(self)
 
     def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
-        _watch.limits.remove(self)
-        if not _watch.limits:
-            _watch.ticker.stop()
+        _state.limits.remove(self)
+        if not _state.limits:
+            _state.ticker.stop()
         if isinstance(error, _Expired) and error.args[0] is self:
             raise TimeoutError(f"SymPy needed more than {self.seconds:g} s") from None
 
@@ -57,7 +57,7 @@ class _Limit:
 def time_limit(seconds: float = TIME_LIMIT) -> _Limit:
     """A context that raises TimeoutError once its code has used `seconds` of processor time.
 
-    A busy machine thus gets the same answers as an idle one, until the wait reaches `PATIENCE`
+    A busy machine thus gets the same answers as an idle one, until the wait reaches `WALL_CLOCK_FACTOR`
     times the limit. Limits work in any thread, and may be nested.
     """
     return _Limit(seconds)
@@ -66,11 +66,11 @@ def time_limit(seconds: float = TIME_LIMIT) -> _Limit:
 def _interrupt_if_late(frame: FrameType | None) -> None:
     """Raise in `frame` if a limit has passed, and do so again later if the code goes on."""
     now = time.monotonic()
-    if now < _watch.spared_until or frame is None or frame.f_globals is globals():
+    if now < _state.spared_until or frame is None or frame.f_globals is globals():
         return  # this module's own bookkeeping is never cut short
-    for limit in _watch.limits:
+    for limit in _state.limits:
         if time.thread_time() > limit.processor_deadline or now > limit.clock_deadline:
-            _watch.spared_until = now + GRACE
+            _state.spared_until = now + GRACE
             raise _Expired(limit)
 
 

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 
-from .grids import LONGEST_CELL, has_digit, plain
+from .grids import LONGEST_CELL, has_digit, normalise
 
 MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "-", "–", "—", ".", "..", "?"}
 
@@ -20,11 +20,11 @@ def _number_form(mark: str, group: str) -> re.Pattern[str]:
 _FORMS = {".": _number_form(".", group=","), ",": _number_form(",", group=".")}
 
 
-def readings(cell: str) -> dict[str, float]:
+def possible_values(cell: str) -> dict[str, float]:
     """The number that a cell spells under each decimal mark that makes it one."""
     if cell.isdecimal() and len(cell) < LONGEST_CELL:
         return dict.fromkeys(_FORMS, float(cell))
-    text = plain(cell).replace("−", "-")
+    text = normalise(cell).replace("−", "-")
     if text in MISSING:
         return dict.fromkeys(_FORMS, math.nan)
     values = {
@@ -37,7 +37,7 @@ def readings(cell: str) -> dict[str, float]:
 
 def is_count(cell: str) -> bool:
     """Whether a cell holds a number, and not a mark for a missing one."""
-    return has_digit(cell) and bool(readings(cell))
+    return has_digit(cell) and bool(possible_values(cell))
 
 
 def parse_counts(
@@ -47,7 +47,7 @@ def parse_counts(
 
     If the cells leave the decimal mark open, the `others` of their table may settle it.
     """
-    found = {place: readings(cell) for place, cell in cells.items()}
+    found = {place: possible_values(cell) for place, cell in cells.items()}
     marks = {decimal} if decimal else set(_FORMS)
     for place, options in found.items():
         if not marks & options.keys():
@@ -79,7 +79,9 @@ def _is_ambiguous(options: Mapping[str, float]) -> bool:
 
 def _implied_mark(cells: list[str], others: Iterable[str], separator: str) -> str | None:
     """The decimal mark of `cells` that leave it open, if the rest of their file implies one."""
-    elsewhere = {mark for options in map(readings, others) if len(options) == 1 for mark in options}
+    elsewhere = {
+        mark for options in map(possible_values, others) if len(options) == 1 for mark in options
+    }
     if len(elsewhere) == 1:
         return elsewhere.pop()
     # Where commas separate the fields the mark is a point, unless 738 stands beside 1.469.

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from . import dates, weeks
-from .grids import has_digit, most, plain
+from .grids import has_digit, majority, normalise
 
 _PARTS = {
     "year": "year|current(?:mmwr)?year|yr|yyyy|jahr|ann[eé]e|a[nñ]o|anio|anno|jaar|年",
@@ -15,17 +15,19 @@ _PARTS = {
     "week": f"(?:{weeks.WEEK_WORD})(?:ofyear)?|se",
 }
 # Words that may stand beside a part. Any other, as in "cases this week", makes it something else.
-_BESIDE = (
+_QUALIFIERS = (
     "(?:iso|mmwr|cdc|epi(?:demiol[oó]gi(?:cal|ca|co|que|c))?|calendar|kalender|melde|surveillance"
     "|report(?:ing|ed)?|onset|number|num|no|nr|of)*"
 )
-_PART_NAMES = {part: re.compile(f"({_BESIDE})(?:{w})({_BESIDE})") for part, w in _PARTS.items()}
+_PART_NAMES = {
+    part: re.compile(f"({_QUALIFIERS})(?:{w})({_QUALIFIERS})") for part, w in _PARTS.items()
+}
 _WEEK_NAME = re.compile(f"{weeks.WEEK_WORD}|period|^se$|{dates.DATE_NAME.pattern}")
 _SPLITS = [("year", "month", "day"), ("year", "week")]
 
 
 @dataclass(frozen=True)
-class Stamp:
+class DateField:
     """One column of dates or weeks, or those of a year and week, or of a year, month and day."""
 
     columns: tuple[int, ...]
@@ -36,7 +38,7 @@ class Stamp:
         cells = [row[i] if i < len(row) else "" for i in self.columns]
         if len(cells) == 1:
             return cells[0]
-        year, *rest = (re.sub(r"[.,]0+$", "", plain(cell)) for cell in cells)
+        year, *rest = (re.sub(r"[.,]0+$", "", normalise(cell)) for cell in cells)
         year = re.sub("[,. ]", "", year)  # portals export 2,021
         if re.fullmatch(r"\d\d", year):
             year = str(dates.full_year(year))
@@ -45,39 +47,39 @@ class Stamp:
     def fits(self, rows: list[list[str]]) -> bool:
         """Whether most of the rows with digits there, and no blank, spell a week or a date."""
         rows = [row for row in rows if all(i < len(row) and row[i].strip() for i in self.columns)]
-        read = weeks.reading if self.weekly else dates.readings
-        return most(read(cell) for cell in map(self.text, rows) if has_digit(cell))
+        read = weeks.parse_week if self.weekly else dates.possible_dates
+        return majority(read(cell) for cell in map(self.text, rows) if has_digit(cell))
 
 
 def month_columns(header: list[str]) -> list[int]:
     """The columns that are named as months."""
-    return [i for i, name in enumerate(header) if _PART_NAMES["month"].fullmatch(plain(name))]
+    return [i for i, name in enumerate(header) if _PART_NAMES["month"].fullmatch(normalise(name))]
 
 
-def named_stamp(columns: list[int], rows: list[list[str]]) -> Stamp:
+def named_field(columns: list[int], rows: list[list[str]]) -> DateField:
     """The stamp in `columns`, which a user has named."""
-    weekly = Stamp(tuple(columns), weekly=True)
+    weekly = DateField(tuple(columns), weekly=True)
     if len(columns) == 2 or (len(columns) == 1 and weekly.fits(rows)):
         return weekly
-    return Stamp(tuple(columns))
+    return DateField(tuple(columns))
 
 
-def find_stamps(header: list[str], rows: list[list[str]], named: list[str]) -> list[Stamp]:
+def find_date_fields(header: list[str], rows: list[list[str]], named: list[str]) -> list[DateField]:
     """The weeks and split dates in `rows`. `header` and the `named` columns are in plain form."""
     if named and {*named} <= {*header}:
-        stamp = named_stamp([header.index(name) for name in named], rows)
-        if stamp.fits(rows):
-            return [stamp]
+        field = named_field([header.index(name) for name in named], rows)
+        if field.fits(rows):
+            return [field]
     names = {i: name for i, name in enumerate(header) if not name.isdigit()}
-    stamps = _split(names)
+    date_fields = _multi_column_fields(names)
     for i, name in names.items():
         marked = any(weeks.is_marked(row[i]) for row in rows[:2] if i < len(row))
-        if (marked or _WEEK_NAME.search(name)) and not weeks.reading(name):
-            stamps.append(Stamp((i,), weekly=True))
-    return [stamp for stamp in stamps if stamp.fits(rows)]
+        if (marked or _WEEK_NAME.search(name)) and not weeks.parse_week(name):
+            date_fields.append(DateField((i,), weekly=True))
+    return [field for field in date_fields if field.fits(rows)]
 
 
-def _split(names: dict[int, str]) -> list[Stamp]:
+def _multi_column_fields(names: dict[int, str]) -> list[DateField]:
     """The sets of columns that are named like the parts of a date."""
     # For each part, {column: the words beside the part in its name}.
     found: dict[str, dict[int, str]] = {part: {} for part in _PARTS}
@@ -86,12 +88,12 @@ def _split(names: dict[int, str]) -> list[Stamp]:
             for part, form in _PART_NAMES.items():
                 if match := form.fullmatch(letters):
                     found[part][i] = match[1] + match[2]
-    stamps = []
+    date_fields = []
     for parts in _SPLITS:
         # Of each part, only the first column of a name counts, which keeps the sets few.
         choices = [{beside: i for i, beside in reversed(found[p].items())} for p in parts]
         shared = [beside for beside in choices[0] if all(beside in c for c in choices)]
         alike = [tuple(c[beside] for c in choices) for beside in shared]  # ISO year, ISO week
         sets = alike or itertools.product(*(c.values() for c in choices))
-        stamps += [Stamp(columns, weekly="week" in parts) for columns in sets]
-    return stamps
+        date_fields += [DateField(columns, weekly="week" in parts) for columns in sets]
+    return date_fields

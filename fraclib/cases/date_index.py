@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from datetime import date
 
 from .counts import is_count
-from .date_fields import Stamp, month_columns, named_stamp
-from .dates import parse_dates, readings
-from .grids import plain
+from .date_fields import DateField, month_columns, named_field
+from .dates import parse_dates, possible_dates
+from .grids import normalise
 from .headers import SAMPLE
 from .tables import Rows, Table
-from .weeks import parse_weeks, reading
+from .weeks import parse_week, parse_weeks
 
 
 @dataclass(frozen=True)
@@ -25,17 +25,17 @@ class DateOptions:
     weeks: str | None
 
 
-def dates_across(table: Table, options: DateOptions, notes: list[str]) -> dict[int, date]:
+def header_dates(table: Table, options: DateOptions, notes: list[str]) -> dict[int, date]:
     """The date of each column that has one in the header."""
     cells = {i: table.header[i] for i in table.dated}
     sides = {i: name for i, name in enumerate(table.header) if i not in cells}
     for i, name in sides.items():
         if i > table.dated[0] and name[:1].isdigit():
             raise ValueError(f"the header holds {name!r} in column {i + 1}, which is not a date")
-    if readings(cells[table.dated[0]]):
+    if possible_dates(cells[table.dated[0]]):
         days = parse_dates(cells.values(), options.dayfirst)
     else:
-        heading = " ".join(name for name in sides.values() if "week" in plain(name))
+        heading = " ".join(name for name in sides.values() if "week" in normalise(name))
         days = parse_weeks(cells.values(), heading, _context(table), options.weeks, notes)
     if strays := [i for i in sides if _may_be_dated(table, i)]:
         notes.append(
@@ -58,26 +58,26 @@ def _context(table: Table) -> str:
     return " | ".join([table.preamble, *table.labels()])
 
 
-def dates_down(
+def row_dates(
     table: Table, rows: Rows, options: DateOptions, notes: list[str]
-) -> tuple[Stamp, dict[str, date]]:
+) -> tuple[DateField, dict[str, date]]:
     """The columns that date the chosen `rows`, and what each of their texts spells."""
     if options.columns:
         sample = [*itertools.islice(rows.values(), SAMPLE)]
-        stamp = named_stamp([*map(table.column, options.columns)], sample)
-        return stamp, _parse(table, stamp, options, notes)
+        field = named_field([*map(table.column, options.columns)], sample)
+        return field, _parse(table, field, options, notes)
     if table.dated:
-        stamp, days = _date_column(table, options)
+        field, days = _date_column(table, options)
         # A date of publication, say, is the same for many weeks.
-        keys = {n: days.get(stamp.text(row)) for n, row in rows.items()}
-        if finer := [other for other in table.stamps if _tells_apart(other, rows, keys)]:
-            raise _choice(table, [stamp, *finer])
-        return stamp, days
-    stamps = [stamp for stamp in table.stamps if not stamp.weekly] or table.stamps
-    spelled = {tuple(_numbers(stamp.text(row)) for row in rows.values()) for stamp in stamps}
+        keys = {n: days.get(field.text(row)) for n, row in rows.items()}
+        if finer := [other for other in table.date_fields if _tells_apart(other, rows, keys)]:
+            raise _ambiguity_error(table, [field, *finer])
+        return field, days
+    date_fields = [field for field in table.date_fields if not field.weekly] or table.date_fields
+    spelled = {tuple(_numbers(field.text(row)) for row in rows.values()) for field in date_fields}
     if len(spelled) > 1:
-        raise _choice(table, stamps)
-    return stamps[0], _parse(table, stamps[0], options, notes)
+        raise _ambiguity_error(table, date_fields)
+    return date_fields[0], _parse(table, date_fields[0], options, notes)
 
 
 def _numbers(text: str) -> tuple[int, ...]:
@@ -85,34 +85,36 @@ def _numbers(text: str) -> tuple[int, ...]:
     return tuple(map(int, re.findall(r"\d{1,4}", text)))
 
 
-def _tells_apart(stamp: Stamp, rows: Rows, days: dict[int, date | None]) -> bool:
-    """Whether rows of one day differ in `stamp`."""
-    pairs = {(day, _numbers(stamp.text(rows[n]))) for n, day in days.items() if day}
+def _tells_apart(field: DateField, rows: Rows, days: dict[int, date | None]) -> bool:
+    """Whether rows of one day differ in `field`."""
+    pairs = {(day, _numbers(field.text(rows[n]))) for n, day in days.items() if day}
     return len(pairs) > len({day for day, _ in pairs})
 
 
-def _choice(table: Table, stamps: Iterable[Stamp]) -> ValueError:
-    names = [[table.header[i] for i in stamp.columns] for stamp in stamps]
+def _ambiguity_error(table: Table, date_fields: Iterable[DateField]) -> ValueError:
+    names = [[table.header[i] for i in field.columns] for field in date_fields]
     listed = " and ".join(repr(name if len(name) > 1 else name[0]) for name in names)
     return ValueError(f"the columns {listed} hold different dates; choose one with date=")
 
 
-def _parse(table: Table, stamp: Stamp, options: DateOptions, notes: list[str]) -> dict[str, date]:
-    cells = dict.fromkeys(map(stamp.text, table.rows.values()))
+def _parse(
+    table: Table, field: DateField, options: DateOptions, notes: list[str]
+) -> dict[str, date]:
+    cells = dict.fromkeys(map(field.text, table.rows.values()))
     try:
-        if stamp.weekly:
-            _refuse_weeks_of_months(table, stamp)
-            return parse_weeks(cells, table.title(stamp), _context(table), options.weeks, notes)
+        if field.weekly:
+            _refuse_weeks_of_months(table, field)
+            return parse_weeks(cells, table.title(field), _context(table), options.weeks, notes)
         return parse_dates(cells, options.dayfirst)
     except ValueError as error:
-        raise ValueError(f"in {table.title(stamp)}, {error}") from None
+        raise ValueError(f"in {table.title(field)}, {error}") from None
 
 
-def _refuse_weeks_of_months(table: Table, stamp: Stamp) -> None:
+def _refuse_weeks_of_months(table: Table, field: DateField) -> None:
     """A week of the year touches two months at most, where a week of the month is in them all."""
     for i in month_columns(table.header):
-        pairs = dict.fromkeys((stamp.text(row), plain(row[i])) for row in table.rows.values())
-        months = Counter(week for week, month in pairs if month and reading(week))
+        pairs = dict.fromkeys((field.text(row), normalise(row[i])) for row in table.rows.values())
+        months = Counter(week for week, month in pairs if month and parse_week(week))
         if spread := [week for week, count in months.items() if count > 2]:
             raise ValueError(
                 f"the week {spread[0]!r} lies in {months[spread[0]]} months of "
@@ -120,26 +122,26 @@ def _refuse_weeks_of_months(table: Table, stamp: Stamp) -> None:
             )
 
 
-def _date_column(table: Table, options: DateOptions) -> tuple[Stamp, dict[str, date]]:
+def _date_column(table: Table, options: DateOptions) -> tuple[DateField, dict[str, date]]:
     """The column of whole dates, and what its cells spell. One such column may settle another."""
     places = table.dated
     parsed, errors = {}, {}
     for i in places:
         try:
-            parsed[i] = _parse(table, Stamp((i,)), options, [])
+            parsed[i] = _parse(table, DateField((i,)), options, [])
         except ValueError as error:
             errors[i] = error
 
     def settles(i: int, j: int) -> bool:
         """Whether column j can spell the dates of column i."""
         pairs = {(parsed[i].get(row[i]), row[j]) for row in table.rows.values()}
-        choices = ((day, readings(cell, True).values()) for day, cell in pairs)
+        choices = ((day, possible_dates(cell, True).values()) for day, cell in pairs)
         return all(day in days for day, days in choices if day and days)
 
     agreed = [i for i in parsed if all(settles(i, j) for j in places if j != i)]
-    chosen = agreed or [i for i in places if plain(table.header[i]) == "date"]
+    chosen = agreed or [i for i in places if normalise(table.header[i]) == "date"]
     if not parsed or (chosen and chosen[0] in errors):
         raise errors[(chosen or places)[0]]
     if not chosen:
-        raise _choice(table, [Stamp((i,)) for i in places])
-    return Stamp((chosen[0],)), parsed[chosen[0]]
+        raise _ambiguity_error(table, [DateField((i,)) for i in places])
+    return DateField((chosen[0],)), parsed[chosen[0]]

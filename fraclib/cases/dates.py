@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from datetime import date, time, timedelta
 from functools import lru_cache
 
-from .grids import LONGEST_CELL, plain
+from .grids import LONGEST_CELL, normalise
 
 # How each month starts in English, French, German, Spanish, Portuguese, Italian and Dutch.
 MONTHS = [
@@ -27,12 +27,12 @@ _FILLER = re.compile(r"st|nd|rd|th|er|of|del?|[年月日년월일]|(mon|tue|wed|
 
 
 @lru_cache(maxsize=100_000)
-def readings(cell: str, numbers: bool = False) -> dict[str, date]:
+def possible_dates(cell: str, numbers: bool = False) -> dict[str, date]:
     """The date that a cell spells under each order of its fields that makes it a real one.
 
     With `numbers`, 20220131 and a spreadsheet's 44592 are dates too.
     """
-    text = _CLOCK.sub("", plain(cell[:LONGEST_CELL]))
+    text = _CLOCK.sub("", normalise(cell[:LONGEST_CELL]))
     if bare := _BARE_NUMBER.fullmatch(text):
         digits = bare[1]
         if not numbers:
@@ -66,9 +66,9 @@ def _numbers_and_words(text: str) -> tuple[list[str], list[str]]:
     return [token for token in tokens if token.isdigit()], words
 
 
-def clock(cell: str) -> time | None:
+def time_of_day(cell: str) -> time | None:
     """The time of day that a cell holds, alone or after a date."""
-    match = _TIME.search(plain(cell[:LONGEST_CELL])) if ":" in cell else None
+    match = _TIME.search(normalise(cell[:LONGEST_CELL])) if ":" in cell else None
     if not match:
         return None
     hour, minute, second = (int(field or 0) for field in match.groups()[:3])
@@ -96,7 +96,7 @@ def _date(year: str, month: str, day: str) -> date | None:
 
 def parse_dates(cells: Iterable[str], dayfirst: bool | None) -> dict[str, date]:
     """The date in each cell that holds one. Raises ValueError if nothing settles the order."""
-    found = {cell: options for cell in cells if (options := readings(cell, True))}
+    found = {cell: options for cell in cells if (options := possible_dates(cell, True))}
     allowed = ORDERS if dayfirst is None else [DAY_FIRST if dayfirst else MONTH_FIRST]
     columns = {
         order: {cell: options[order] for cell, options in found.items()}

@@ -7,7 +7,7 @@ from datetime import date, time
 
 from . import counts
 from .entries import Entry
-from .grids import plain
+from .grids import normalise
 from .tables import Table
 
 COMBINATIONS = ["sum", "last"]
@@ -22,7 +22,7 @@ def by_date(table: Table, entries: list[Entry], combine: str | None, notes: list
     """The entries that add up to each date's count. Raises ValueError if `combine` must say."""
     reports: dict[date, dict[tuple[int, int], Report]] = defaultdict(dict)
     for entry in entries:
-        place = (entry.line, entry.column if table.across else 0)
+        place = (entry.line, entry.column if table.is_wide else 0)
         reports[entry.day].setdefault(place, []).append(entry)
     newest_first = entries[0].day > entries[-1].day
     days, replaced = {}, []
@@ -36,21 +36,21 @@ def by_date(table: Table, entries: list[Entry], combine: str | None, notes: list
         else:
             days[day] = first = found[0]
             notes += [_exact_repeat(table, first[0], other[0]) for other in found[1:]]
-    notes += _doubtful_replacements(table, replaced)
+    notes += _replacement_warnings(table, replaced)
     return days
 
 
 def _exact_repeat(table: Table, first: Entry, other: Entry) -> str:
     """The note for a row that is there twice. Raises ValueError if the two differ."""
-    if table.across or table.rows[other.line] != table.rows[first.line]:
-        raise ValueError(_advice(table, first, other))
+    if table.is_wide or table.rows[other.line] != table.rows[first.line]:
+        raise ValueError(_conflict_message(table, first, other))
     return (
         f"line {other.line} repeats line {first.line}, for {first.day}; counted once. If it "
         'is a second batch, pass combine="sum"'
     )
 
 
-def _doubtful_replacements(table: Table, replaced: list[tuple[Entry, Entry]]) -> list[str]:
+def _replacement_warnings(table: Table, replaced: list[tuple[Entry, Entry]]) -> list[str]:
     """Notes on the pairs (left out, kept) in which the one kept may be no revision of the other."""
     notes = []
     if falls := [(a, b) for a, b in replaced if a.labels == b.labels and _falls(table, a, b)]:
@@ -71,8 +71,8 @@ def _doubtful_replacements(table: Table, replaced: list[tuple[Entry, Entry]]) ->
 
 def _last(reports: list[Report]) -> Report:
     """The latest by date of issue, then by the clock, where all have one; else the last listed."""
-    if all(report[0].clock for report in reports):
-        reports = sorted(reports, key=lambda report: report[0].clock or time.min)
+    if all(report[0].time_of_day for report in reports):
+        reports = sorted(reports, key=lambda report: report[0].time_of_day or time.min)
     if all(report[0].issued for report in reports):
         reports = sorted(reports, key=lambda report: report[0].issued or date.min)
     return reports[-1]
@@ -80,7 +80,7 @@ def _last(reports: list[Report]) -> Report:
 
 def _falls(table: Table, earlier: Entry, later: Entry) -> bool:
     """Whether a later report is blank or smaller under every decimal mark, as a total seldom is."""
-    a, b = (counts.readings(table.rows[e.line][e.column]) for e in (earlier, later))
+    a, b = (counts.possible_values(table.rows[e.line][e.column]) for e in (earlier, later))
     marks = a.keys() & b.keys()
     return bool(marks) and all(a[m] > 0 and (math.isnan(b[m]) or b[m] < a[m]) for m in marks)
 
@@ -96,12 +96,12 @@ def both_places(a: Entry, b: Entry) -> str:
     return f"lines {a.line} and {b.line}"
 
 
-def _advice(table: Table, a: Entry, b: Entry) -> str:
+def _conflict_message(table: Table, a: Entry, b: Entry) -> str:
     """Why two entries cannot both be used, and what to pass so that no case is lost."""
-    repeated = "a series" if table.across and a.line != b.line else a.day
+    repeated = "a series" if table.is_wide and a.line != b.line else a.day
     both = f"{both_places(a, b)} both give {repeated}"
     differing = _differing(a, b)
-    if measures := {k: v for k, v in differing.items() if MEASURE_NAME.search(plain(k))}:
+    if measures := {k: v for k, v in differing.items() if MEASURE_NAME.search(normalise(k))}:
         return f"{both}, for different measures. Choose one, as in where={measures}"
     if differing:
         return (

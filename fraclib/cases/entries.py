@@ -8,10 +8,10 @@ from datetime import date, time
 from typing import NamedTuple
 
 from . import counts
-from .date_fields import Stamp
-from .dates import clock, parse_dates
-from .grids import has_digit, most, plain
-from .labels import left_out
+from .date_fields import DateField
+from .dates import parse_dates, time_of_day
+from .grids import has_digit, majority, normalise
+from .labels import label_warnings
 from .tables import Rows, Table, hint
 
 COUNTS_WITHIN = 500  # rows that tell whether a column holds counts
@@ -30,71 +30,73 @@ class Entry(NamedTuple):
     line: int
     column: int
     day: date
-    clock: time | None
+    time_of_day: time | None
     labels: Labels
     issued: date | None = None
 
 
-def down(
+def from_long_table(
     table: Table,
     rows: Rows,
     names: list[str],
-    stamp: Stamp,
+    field: DateField,
     days: dict[str, date],
     notes: list[str],
 ) -> tuple[str, list[Entry]]:
     """The name and the entries of the columns `names`, in a table with a row for each date."""
-    dated = {line: day for line, row in rows.items() if (day := days.get(stamp.text(row)))}
+    dated = {line: day for line, row in rows.items() if (day := days.get(field.text(row)))}
     if not dated:
-        held = stamp.text(next(iter(rows.values()), []))
+        held = field.text(next(iter(rows.values()), []))
         raise ValueError(
-            f"no row has a date in {table.title(stamp)}; the first holds {held!r}. For a date in "
+            f"no row has a date in {table.title(field)}; the first holds {held!r}. For a date in "
             'parts, pass them all, as in date=["Year", "Week"]'
         )
-    times = {*table.dated, *stamp.columns}
-    columns = [*map(table.column, names)] or [_only_counts(table, [rows[n] for n in dated], times)]
+    times = {*table.dated, *field.columns}
+    columns = [*map(table.column, names)] or [_count_column(table, [rows[n] for n in dated], times)]
     if len({*columns}) < len(columns):
         raise ValueError(f"column={names} names a column twice")
     for i in columns:
-        if i in stamp.columns:
+        if i in field.columns:
             raise ValueError(f"{table.header[i]!r} holds the dates. {hint('', table.labels())}")
-    _refuse_second_header(table, stamp, columns)
+    _refuse_second_header(table, field, columns)
     undated = {line: row for line, row in rows.items() if line not in dated}
-    notes += _undated_counts(table, undated, stamp, columns)
+    notes += _undated_counts(table, undated, field, columns)
 
     others = sorted({*range(len(table.header))} - times - {*columns})
     repeated = len({*dated.values()}) < len(dated)
-    keys = _keys(table, dated, others) if repeated else []
-    timed = [*stamp.columns, *(i for i in others if _holds_clocks(table, dated, i))]
-    issued = _issued(table, dated, stamp) if repeated else {}
+    keys = _key_columns(table, dated, others) if repeated else []
+    timed = [*field.columns, *(i for i in others if _holds_times(table, dated, i))]
+    issued = _issued(table, dated, field) if repeated else {}
     entries = []
     for line, day in dated.items():
-        clocks = (clock(rows[line][i]) for i in reversed(timed))
-        at, labels = next(filter(None, clocks), None), _labels(table, line, keys)
+        times_of_day = (time_of_day(rows[line][i]) for i in reversed(timed))
+        at, labels = next(filter(None, times_of_day), None), _labels(table, line, keys)
         entries += [Entry(line, i, day, at, labels, issued.get(line)) for i in columns]
     return " + ".join(table.header[i] for i in columns), entries
 
 
-def across(
+def from_wide_table(
     table: Table, rows: Rows, names: list[str], days: dict[int, date], notes: list[str]
 ) -> tuple[str, list[Entry]]:
     """The name and the entries of the rows `names`, in a table with a column for each date."""
     rows = {n: row for n, row in rows.items() if any(row[i].strip() for i in days)}
     sides = [i for i in range(len(table.header)) if i not in days]
-    labels = {n: {plain(row[i]) for i in sides} for n, row in rows.items()}
+    labels = {n: {normalise(row[i]) for i in sides} for n, row in rows.items()}
     places = {_label_column(table, rows, sides, name) for name in names}
     for i in sorted(places):
-        notes += left_out(table, i, rows.values(), [*names], lambda row: filled(row, days))
-    lines = [n for n in rows if not names or labels[n] & {*map(plain, names)}]
+        notes += label_warnings(table, i, rows.values(), [*names], lambda row: filled(row, days))
+    lines = [n for n in rows if not names or labels[n] & {*map(normalise, names)}]
     if not lines:
         raise ValueError("the chosen row has no counts")
     varying = [i for i in sides if len({rows[n][i] for n in lines}) > 1]
-    keys = [i for i in varying if not all(counts.readings(rows[n][i]) for n in lines)]
+    keys = [i for i in varying if not all(counts.possible_values(rows[n][i]) for n in lines)]
     if len({_labels(table, n, keys) for n in lines}) < len(lines):
         keys = varying
     series = {n: _labels(table, n, keys) for n in lines}
-    clocks = {i: clock(table.header[i]) for i in days}
-    entries = [Entry(n, i, day, clocks[i], series[n]) for n in lines for i, day in days.items()]
+    times_of_day = {i: time_of_day(table.header[i]) for i in days}
+    entries = [
+        Entry(n, i, day, times_of_day[i], series[n]) for n in lines for i, day in days.items()
+    ]
     return " + ".join(names) or "cases", entries
 
 
@@ -107,9 +109,9 @@ def mixed_places(table: Table, entries: list[Entry], where: Iterable[str]) -> li
     """A note if rows of several places make one series, unasked, because no date repeats."""
     lines, chosen = dict.fromkeys(entry.line for entry in entries), {*map(table.column, where)}
     for i, name in enumerate(table.header):
-        if i not in chosen and _PLACE_NAME.search(plain(name)):
-            cells = {plain(cell): cell.strip() for cell in (table.rows[n][i] for n in lines)}
-            places = [cell for cell in cells.values() if not counts.readings(cell)]
+        if i not in chosen and _PLACE_NAME.search(normalise(name)):
+            cells = {normalise(cell): cell.strip() for cell in (table.rows[n][i] for n in lines)}
+            places = [cell for cell in cells.values() if not counts.possible_values(cell)]
             if len(places) > 1:
                 return [
                     f"the series mixes rows with {name} = {places[0]!r} and {places[1]!r}. Choose "
@@ -120,8 +122,8 @@ def mixed_places(table: Table, entries: list[Entry], where: Iterable[str]) -> li
 
 def _label_column(table: Table, rows: Rows, sides: list[int], name: str) -> int:
     """Which of the columns `sides` labels rows with `name`, where dates run across."""
-    label = plain(name)
-    in_each_row = ({i for i in sides if plain(row[i]) == label} for row in rows.values())
+    label = normalise(name)
+    in_each_row = ({i for i in sides if normalise(row[i]) == label} for row in rows.values())
     found = [columns for columns in in_each_row if columns]
     if not found:
         known = dict.fromkeys(row[i] for row in rows.values() for i in sides)
@@ -137,58 +139,58 @@ def _label_column(table: Table, rows: Rows, sides: list[int], name: str) -> int:
     return min(shared)
 
 
-def _undated_counts(table: Table, undated: Rows, stamp: Stamp, columns: list[int]) -> list[str]:
+def _undated_counts(table: Table, undated: Rows, field: DateField, columns: list[int]) -> list[str]:
     """A note for each row with a count but no date. A date that cannot be read is an error."""
     notes = []
     for line, row in undated.items():
         lost = [row[i].strip() for i in columns if counts.is_count(row[i])]
         if not lost:
             continue
-        if has_digit(stamp.text(row)):
+        if has_digit(field.text(row)):
             raise ValueError(
-                f"line {line} holds {stamp.text(row)!r} in {table.title(stamp)}, which is "
-                f"not a {'week' if stamp.weekly else 'date'}"
+                f"line {line} holds {field.text(row)!r} in {table.title(field)}, which is "
+                f"not a {'week' if field.weekly else 'date'}"
             )
         notes.append(
-            f"line {line} has the count {lost[0]} but no date in {table.title(stamp)}; left out"
+            f"line {line} has the count {lost[0]} but no date in {table.title(field)}; left out"
         )
     return notes
 
 
-def _refuse_second_header(table: Table, stamp: Stamp, columns: list[int]) -> None:
+def _refuse_second_header(table: Table, field: DateField, columns: list[int]) -> None:
     """Rows below another header belong to another table, unless it names our columns alike."""
-    first = stamp.columns[0]
-    heading, any_case = table.header[first], plain(table.header[first])
+    first = field.columns[0]
+    heading, any_case = table.header[first], normalise(table.header[first])
     for line, row in table.rows.items():
-        if heading and (heading in row or plain(row[first]) == any_case):
-            for i in [*columns, *stamp.columns]:
-                if plain(row[i]) != plain(table.header[i]):
+        if heading and (heading in row or normalise(row[first]) == any_case):
+            for i in [*columns, *field.columns]:
+                if normalise(row[i]) != normalise(table.header[i]):
                     raise ValueError(
                         f"line {line} starts another table, with {row[i]!r} in place of "
                         f"{table.header[i]!r}; give each table a file or a sheet of its own"
                     )
 
 
-def _issued(table: Table, dated: dict[int, date], stamp: Stamp) -> dict[int, date]:
+def _issued(table: Table, dated: dict[int, date], field: DateField) -> dict[int, date]:
     """Each line's date in the first other column of dates that differs between rows of one day."""
     for i in table.dated:
         cells = {line: table.rows[line][i] for line in dated}
         pairs = {(dated[line], cell) for line, cell in cells.items()}
-        if i not in stamp.columns and len(pairs) > len({*dated.values()}):
+        if i not in field.columns and len(pairs) > len({*dated.values()}):
             with contextlib.suppress(ValueError):  # then the order of the file decides
                 days = parse_dates({*cells.values()}, None)
                 return {line: days[cell] for line, cell in cells.items() if cell in days}
     return {}
 
 
-def _only_counts(table: Table, rows: list[list[str]], times: set[int]) -> int:
+def _count_column(table: Table, rows: list[list[str]], times: set[int]) -> int:
     """The one column of numbers that is no part of a date."""
     numeric = [
         i
         for i, name in enumerate(table.header)
         if name and i not in times and any(counts.is_count(row[i]) for row in rows[:COUNTS_WITHIN])
     ]
-    parts = {i for stamp in table.stamps for i in stamp.columns}
+    parts = {i for field in table.date_fields for i in field.columns}
     numeric = [i for i in numeric if i not in parts] or numeric
     if len(numeric) != 1:
         names = [table.header[i] for i in numeric]
@@ -200,23 +202,23 @@ def _labels(table: Table, line: int, keys: list[int]) -> Labels:
     return tuple((table.header[i], table.rows[line][i].strip()) for i in keys)
 
 
-def _holds_clocks(table: Table, dated: dict[int, date], column: int) -> bool:
-    return clock(table.rows[next(iter(dated))][column]) is not None
+def _holds_times(table: Table, dated: dict[int, date], column: int) -> bool:
+    return time_of_day(table.rows[next(iter(dated))][column]) is not None
 
 
-def _keys(table: Table, dated: dict[int, date], columns: list[int]) -> list[int]:
+def _key_columns(table: Table, dated: dict[int, date], columns: list[int]) -> list[int]:
     """Those `columns` that tell one series from another: names, and numbers that act as codes."""
     sizes = Counter(dated.values())
-    most_repeat = most(size > 1 for size in sizes.values())
+    most_repeat = majority(size > 1 for size in sizes.values())
     keys = []
     for i in columns:
         pairs = {(day, table.rows[line][i].strip()) for line, day in dated.items()}
         values = {value for _, value in pairs}
-        if len(pairs) == len(sizes) or any(map(clock, values)):
+        if len(pairs) == len(sizes) or any(map(time_of_day, values)):
             continue
         # A code takes the same few values on every date, where a count keeps changing.
         recurs = most_repeat and len(pairs) == len(dated) and len(values) == max(sizes.values())
-        is_text = not all(map(counts.readings, values))
-        if is_text or (recurs and len(sizes) > 1) or _CODE_NAME.search(plain(table.header[i])):
+        is_text = not all(map(counts.possible_values, values))
+        if is_text or (recurs and len(sizes) > 1) or _CODE_NAME.search(normalise(table.header[i])):
             keys.append(i)
     return keys

@@ -43,7 +43,7 @@ class Grid:
     blank_formulas: bool = False
 
 
-def plain(cell: object) -> str:
+def normalise(cell: object) -> str:
     """A cell with plain digits and spaces, no invisible characters and no case."""
     text = str(cell).replace("\0", "")
     if not text.isascii():
@@ -56,7 +56,7 @@ def has_digit(cell: str) -> bool:
     return any(map(str.isdigit, cell))
 
 
-def most(tests: Iterable[object]) -> bool:
+def majority(tests: Iterable[object]) -> bool:
     """Whether more than half of `tests` are true."""
     outcomes = [bool(test) for test in tests]
     return 2 * sum(outcomes) > len(outcomes)

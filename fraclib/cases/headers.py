@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from . import counts, dates, weeks
-from .date_fields import Stamp, find_stamps
-from .grids import Grid, has_digit, most, plain
+from .date_fields import DateField, find_date_fields
+from .grids import Grid, has_digit, majority, normalise
 from .tables import Rows, Table
 
 HEADER_WITHIN = 100  # rows from the top
@@ -19,12 +19,12 @@ _NO_SERIES = (
 
 
 class _Candidate(NamedTuple):
-    """A row that could be the header. `dated`, `across` and `stamps` are as in `Table`."""
+    """A row that could be the header. `dated`, `is_wide` and `date_fields` are as in `Table`."""
 
     line: int
     dated: list[int]
-    across: bool
-    stamps: list[Stamp]
+    is_wide: bool
+    date_fields: list[DateField]
     wanted: int  # how many of the user's names it has
     headings: int  # how many different words and dates it has
     names_its_dates: bool
@@ -39,7 +39,7 @@ def find_table(grid: Grid, names: list[str], date_names: list[str]) -> Table:
 
     `date_names` are the columns that the user gave for the dates, if any.
     """
-    candidates = [*_candidates(grid, {*map(plain, names)}, [*map(plain, date_names)])]
+    candidates = [*_candidates(grid, {*map(normalise, names)}, [*map(normalise, date_names)])]
     if not candidates:
         raise ValueError(_NO_SERIES if grid.rows else "it is empty")
     best = max(candidates, key=_Candidate.rank)
@@ -48,7 +48,7 @@ def find_table(grid: Grid, names: list[str], date_names: list[str]) -> Table:
     above = itertools.takewhile(lambda line: line < best.line, grid.rows)
     preamble = " ".join(cell for line in above for cell in grid.rows[line])
     rows = _rows_below(grid, best.line)
-    return Table(header, rows, best.dated, best.across, best.stamps, preamble)
+    return Table(header, rows, best.dated, best.is_wide, best.date_fields, preamble)
 
 
 def _candidates(grid: Grid, wanted: set[str], date_names: list[str]) -> Iterator[_Candidate]:
@@ -56,28 +56,28 @@ def _candidates(grid: Grid, wanted: set[str], date_names: list[str]) -> Iterator
     lines = [*itertools.islice(grid.rows, HEADER_WITHIN + SAMPLE)]
     sample = [grid.rows[line] for line in lines]
     spelled = [  # for each row, its columns that spell a date
-        [i for i, cell in enumerate(row) if not cell.isdigit() and dates.readings(cell)]
+        [i for i, cell in enumerate(row) if not cell.isdigit() and dates.possible_dates(cell)]
         for row in sample
     ]
     for n, header in enumerate(sample[:HEADER_WITHIN]):
         under = slice(n + 1, n + 1 + SAMPLE)
-        below, cells = sample[under], [*map(plain, header)]
-        words = {c for c in cells if c and not c.isdigit() and not counts.readings(c)}
+        below, cells = sample[under], [*map(normalise, header)]
+        words = {c for c in cells if c and not c.isdigit() and not counts.possible_values(c)}
         named = {i for i, c in enumerate(cells) if c in words and dates.DATE_NAME.search(c)}
-        down, stamps = [], []
+        down, date_fields = [], []
         if not spelled[n]:
             possible = sorted(i for i in named.union(*spelled[under]) if i < len(header))
             down = [i for i in possible if _holds_dates(below, i, i in named)]
-            stamps = find_stamps(cells, below, date_names)
-        if any(dates.readings(header[i], True) for i in down):
+            date_fields = find_date_fields(cells, below, date_names)
+        if any(dates.possible_dates(header[i], True) for i in down):
             continue  # a row of data
-        top = [] if down or stamps else _dates_on_top(header, spelled[n], below)
-        if down or stamps or top:
+        top = [] if down or date_fields else _dates_on_top(header, spelled[n], below)
+        if down or date_fields or top:
             yield _Candidate(
                 lines[n],
                 dated=down or top,
-                across=bool(top),
-                stamps=stamps,
+                is_wide=bool(top),
+                date_fields=date_fields,
                 wanted=len(wanted & words),
                 headings=len(words | {cells[i] for i in top}),
                 names_its_dates=any(i in named or cells[i] in wanted for i in down),
@@ -91,8 +91,8 @@ def _heads_earlier_rows(grid: Grid, other: _Candidate, best: _Candidate) -> bool
     """
     if other.line >= best.line or other.wanted < best.wanted:
         return False
-    column = (other.dated or other.stamps[0].columns)[0]
-    first, second = ([*map(plain, grid.rows[line])] for line in (other.line, best.line))
+    column = (other.dated or other.date_fields[0].columns)[0]
+    first, second = ([*map(normalise, grid.rows[line])] for line in (other.line, best.line))
     alike = first == second or (first[column] != "" and first[column] in second)
     between = (grid.rows.get(line, []) for line in range(other.line + 1, best.line))
     return alike and any(counts.is_count(cell) for row in between for cell in row)
@@ -118,8 +118,8 @@ def _dates_on_top(header: list[str], spelled: list[int], below: list[list[str]])
         return []
     if spelled:
         return spelled if len(spelled) > 1 and not _holds_dates(below, spelled[0], False) else []
-    found = [i for i, cell in enumerate(header) if weeks.reading(cell)]
-    if len(found) < 2 or Stamp((found[0],), weekly=True).fits(below):
+    found = [i for i, cell in enumerate(header) if weeks.parse_week(cell)]
+    if len(found) < 2 or DateField((found[0],), weekly=True).fits(below):
         return []
     # 202105 may be a count, but then so are others in its row.
     numbers = {i for i, cell in enumerate(header) if cell.strip().isdigit()}
@@ -129,4 +129,4 @@ def _dates_on_top(header: list[str], spelled: list[int], below: list[list[str]])
 def _holds_dates(rows: list[list[str]], column: int, numbers: bool) -> bool:
     """Whether most cells with digits do. Only a column named like a date may hold bare numbers."""
     cells = (row[column] for row in rows if column < len(row))
-    return most(dates.readings(cell, numbers) for cell in cells if has_digit(cell))
+    return majority(dates.possible_dates(cell, numbers) for cell in cells if has_digit(cell))

@@ -7,7 +7,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Mapping
 
-from .grids import has_digit, plain
+from .grids import has_digit, normalise
 from .tables import Table, listed
 
 ALIKE = 0.85  # difflib's ratio for one wrong letter in seven
@@ -17,16 +17,18 @@ _REMARK = re.compile(r"\([^()]*\)|\[[^\[\]]*\]| [-–—] .*")
 Reported = Callable[[list[str]], set[Hashable]]  # the dates for which a row gives counts
 
 
-def near_misses(table: Table, where: Mapping[str, object], reported: Reported) -> list[str]:
+def similar_label_warnings(
+    table: Table, where: Mapping[str, object], reported: Reported
+) -> list[str]:
     """A note for each label that `where` leaves out, but that may be the same series."""
     notes = []
     for name, wanted in where.items():
         rows = table.select({n: value for n, value in where.items() if n != name}, [])
-        notes += left_out(table, table.column(name), rows.values(), listed(wanted), reported)
+        notes += label_warnings(table, table.column(name), rows.values(), listed(wanted), reported)
     return notes
 
 
-def left_out(
+def label_warnings(
     table: Table, column: int, rows: Collection[list[str]], wanted: list[object], reported: Reported
 ) -> list[str]:
     """A note for each label in `column` that is not `wanted`, but may mean one that is.
@@ -36,16 +38,16 @@ def left_out(
     """
     labelled = defaultdict(list)
     for row in rows:
-        labelled[plain(row[column])].append(row)
+        labelled[normalise(row[column])].append(row)
 
     def dates(label: str) -> set[Hashable]:
         return set().union(*map(reported, labelled[label]))
 
-    chosen = {label: dates(label) for label in map(plain, wanted) if label in labelled}
+    chosen = {label: dates(label) for label in map(normalise, wanted) if label in labelled}
 
     def may_be_chosen(label: str) -> bool:
         return any(
-            _same(label, target) or (_akin(label, target) and days.isdisjoint(dates(label)))
+            _same(label, target) or (_is_similar(label, target) and days.isdisjoint(dates(label)))
             for target, days in chosen.items()
         )
 
@@ -59,7 +61,7 @@ def left_out(
 
 def _words(label: str) -> list[str]:
     """The words and numbers of a label, without markup, accents, footnote marks or padding."""
-    text = unicodedata.normalize("NFD", _MARKUP.sub("", plain(html.unescape(label))))
+    text = unicodedata.normalize("NFD", _MARKUP.sub("", normalise(html.unescape(label))))
     text = re.sub("[\u0300-\u036f]", "", text)  # the accents, which NFD has set apart
     text = re.sub(r"(?<![\d.])0+(?=\d)|(?<=\d)\.0+$", "", text)  # the codes 01001 and 1001.0
     return re.findall(r"[<>≤≥]?\d+\+?|[^\W\d_]+", text)
@@ -77,7 +79,7 @@ def _same(a: str, b: str) -> bool:
     )
 
 
-def _akin(a: str, b: str) -> bool:
+def _is_similar(a: str, b: str) -> bool:
     """Whether one name has all the words of the other, or nearly its letters."""
     fewer, more = sorted([{*_words(a)}, {*_words(b)}], key=len)
     if fewer and fewer <= more:

@@ -12,8 +12,8 @@ import pandas as pd
 from .. import checks
 from . import counts, duplicates, entries, labels, sums
 from .conversions import CONVERSIONS, DIFFERENCES, converted
-from .date_index import DateOptions, dates_across, dates_down
-from .grids import Grid, plain, read_grids
+from .date_index import DateOptions, header_dates, row_dates
+from .grids import Grid, normalise, read_grids
 from .headers import find_table
 from .tables import Table, listed
 from .weeks import CALENDARS
@@ -89,7 +89,7 @@ def read_cases(
     if combine is not None:
         checks.lookup(combine, duplicates.COMBINATIONS, "a way to combine rows")
     if weeks is not None:
-        weeks = checks.lookup(plain(weeks), CALENDARS, "a calendar of weeks")
+        weeks = checks.lookup(normalise(weeks), CALENDARS, "a calendar of weeks")
     if decimal not in (None, ".", ","):
         raise ValueError(f'decimal must be "." or ",", not {decimal!r}')
     if not isinstance(where or {}, Mapping):
@@ -108,7 +108,7 @@ def read_cases(
         name, days = _entries_by_date(table, columns, where, options, combine, notes)
         _check_running_totals(table, name, days, convert, notes)
         values = _values(grid, table, [*itertools.chain(*days.values())], decimal, notes)
-        notes += sums.doubts(table, days, values)
+        notes += sums.sum_warnings(table, days, values)
         totals = [sum(values[entry] for entry in parts) for parts in days.values()]
         series = pd.Series(totals, pd.DatetimeIndex([*days], name="date"), float, name)
         series = converted(series.sort_index(), convert, notes)
@@ -135,7 +135,7 @@ def _sheet(
             errors.append(error)
     if not tables:
         raise errors[0] if errors else ValueError("it has no worksheet")
-    fitting = [t for t in tables if {*map(plain, names)} <= {*map(plain, tables[t].header)}]
+    fitting = [t for t in tables if {*map(normalise, names)} <= {*map(normalise, tables[t].header)}]
     titles = fitting or [*tables]
     if len(titles) > 1:
         raise ValueError(f"the sheets {', '.join(titles)} all hold dates; choose one with sheet=")
@@ -152,18 +152,20 @@ def _entries_by_date(
 ) -> tuple[str, duplicates.Days]:
     """The name of the chosen series, and the entries that add up to each date's count."""
     rows = table.select(where, notes)
-    if table.across:
-        top = dates_across(table, options, notes)
-        name, found = entries.across(table, rows, columns, top, notes)
-        notes += labels.near_misses(table, where, lambda row: entries.filled(row, top))
+    if table.is_wide:
+        top = header_dates(table, options, notes)
+        name, found = entries.from_wide_table(table, rows, columns, top, notes)
+        notes += labels.similar_label_warnings(table, where, lambda row: entries.filled(row, top))
         if combine is None and len({entry.line for entry in found}) == len(columns) > 1:
             combine = "sum"  # a list of rows is added up, like a list of columns
     else:
-        stamp, spelled = dates_down(table, rows, options, notes)
-        name, found = entries.down(table, rows, columns, stamp, spelled, notes)
-        notes += labels.near_misses(table, where, lambda row: {spelled.get(stamp.text(row))})
+        field, spelled = row_dates(table, rows, options, notes)
+        name, found = entries.from_long_table(table, rows, columns, field, spelled, notes)
+        notes += labels.similar_label_warnings(
+            table, where, lambda row: {spelled.get(field.text(row))}
+        )
     days = duplicates.by_date(table, found, combine, notes)
-    if combine is None and not table.across:
+    if combine is None and not table.is_wide:
         notes += entries.mixed_places(table, found, where)
     return name, days
 
@@ -172,7 +174,7 @@ def _check_running_totals(
     table: Table, name: str, days: duplicates.Days, convert: str | None, notes: list[str]
 ) -> None:
     """Running totals must be added up neither over time nor within a day."""
-    named_so = _CUMULATIVE_NAME.search(plain(name))
+    named_so = _CUMULATIVE_NAME.search(normalise(name))
     if named_so and convert == "cumulative":
         notes.append(
             f'{name!r} looks like a running total already, and convert="cumulative" adds it up '
@@ -188,7 +190,7 @@ def _values(
     """The number in the cell of each entry."""
     cells = {}
     for line, i, day, *_ in found:
-        column = i + 1 if table.across else repr(table.header[i])
+        column = i + 1 if table.is_wide else repr(table.header[i])
         cells[f"line {line}, column {column} ({day})"] = table.rows[line][i]
     if grid.blank_formulas and "" in cells.values():
         notes.append("formulas with no saved value are NaN; open and save it in a spreadsheet")

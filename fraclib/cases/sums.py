@@ -6,7 +6,7 @@ from collections import defaultdict
 
 from .duplicates import MEASURE_NAME, Days, both_places
 from .entries import Entry, Labels
-from .grids import plain
+from .grids import normalise
 from .tables import Table
 
 # A total among its own parts is half of their sum. Small counts are so by chance.
@@ -33,10 +33,12 @@ def refuse_summed_totals(table: Table, days: Days) -> None:
 
 def _series(table: Table, entry: Entry) -> Labels:
     """The labels of an entry, with its column if that is a choice."""
-    return entry.labels if table.across else (*entry.labels, ("column", table.header[entry.column]))
+    return (
+        entry.labels if table.is_wide else (*entry.labels, ("column", table.header[entry.column]))
+    )
 
 
-def doubts(table: Table, days: Days, values: dict[Entry, float]) -> list[str]:
+def sum_warnings(table: Table, days: Days, values: dict[Entry, float]) -> list[str]:
     """What may be wrong with the sums: a part counted twice, left out, or of another kind."""
     sums = {day: entries for day, entries in days.items() if len(entries) > 1}
     if not sums:
@@ -46,25 +48,25 @@ def doubts(table: Table, days: Days, values: dict[Entry, float]) -> list[str]:
     for name, value in {label for one in series for label in one}:
         labels[name].add(value)
     return [
-        *(_odd_labels(labels) or _unlabelled_total(table, sums, values, labels)),
+        *(_label_warnings(labels) or _unlabelled_total(table, sums, values, labels)),
         *_absent_series(table, days, series),
-        *_odd_parts(sums, values),
-        *_twins(table, sums),
+        *_blank_or_negative_parts(sums, values),
+        *_identical_lines(table, sums),
     ]
 
 
-def _odd_labels(labels: dict[str, set[str]]) -> list[str]:
+def _label_warnings(labels: dict[str, set[str]]) -> list[str]:
     """Notes on the labels, by column, that do not belong in one sum with the others."""
     notes = []
     for name, found in sorted(labels.items()):
         for matches, what in [(_TOTAL.fullmatch, "a total"), (_OUTCOME.search, "another outcome")]:
-            odd = sorted(value for value in found if matches(plain(value)))
+            odd = sorted(value for value in found if matches(normalise(value)))
             if 0 < len(odd) < len(found):
                 notes.append(
                     f"the sum includes {name} = {odd[0]!r}, which looks like {what}; list what "
                     "to add in where= or column="
                 )
-        if len(found) > 1 and MEASURE_NAME.search(plain(name)) and not notes:
+        if len(found) > 1 and MEASURE_NAME.search(normalise(name)) and not notes:
             notes.append(
                 f"the sum adds different measures, {name} = {min(found)!r} and {max(found)!r}; "
                 "choose one with where="
@@ -77,7 +79,7 @@ def _unlabelled_total(
 ) -> list[str]:
     """A note if a total is among the parts: one line, or all the lines that share a label."""
     for by in [None, *(name for name in labels if len(labels[name]) >= FEWEST_PARTS)]:
-        if total := _hidden_total(table, sums, values, by):
+        if total := _find_total(table, sums, values, by):
             label = {name: value for name, value in _series(table, total) if by in (None, name)}
             return [
                 f"on {total.day}, {label} (line {total.line}) equals the sum of the others, as on "
@@ -96,7 +98,7 @@ def _absent_series(table: Table, days: Days, series: list[Labels]) -> list[str]:
     return []
 
 
-def _odd_parts(sums: Days, values: dict[Entry, float]) -> list[str]:
+def _blank_or_negative_parts(sums: Days, values: dict[Entry, float]) -> list[str]:
     """Notes on the parts that are blank or negative."""
     notes = []
     parts = [entry for entries in sums.values() for entry in entries]
@@ -113,7 +115,7 @@ def _odd_parts(sums: Days, values: dict[Entry, float]) -> list[str]:
     return notes
 
 
-def _hidden_total(
+def _find_total(
     table: Table, sums: Days, values: dict[Entry, float], by: str | None
 ) -> Entry | None:
     """An entry of the part that is the sum of the rest of its date, if most dates have one.
@@ -134,7 +136,7 @@ def _hidden_total(
     return halves[0] if 2 * len(halves) > large else None
 
 
-def _twins(table: Table, sums: Days) -> list[str]:
+def _identical_lines(table: Table, sums: Days) -> list[str]:
     """A note on the first two lines of a sum that are the same in every cell."""
     by_line = {entry.line: entry for entries in sums.values() for entry in entries}
     seen: dict[tuple[str, ...], Entry] = {}

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from .. import checks
-from .date_fields import Stamp
-from .grids import has_digit, plain
+from .date_fields import DateField
+from .grids import has_digit, normalise
 
 HINT_CHOICES = 2000  # compared with an unknown name; more would be slow
 HINT_LENGTH = 300  # characters
@@ -30,13 +30,13 @@ class Table:
     header: list[str]
     rows: Rows
     dated: list[int]
-    across: bool
-    stamps: list[Stamp]
+    is_wide: bool
+    date_fields: list[DateField]
     preamble: str
 
     def column(self, name: str) -> int:
         """The place of a column, whatever its case and spacing."""
-        places = [i for i, cell in enumerate(self.header) if plain(cell) == plain(name)]
+        places = [i for i, cell in enumerate(self.header) if normalise(cell) == normalise(name)]
         places = [i for i in places if self.header[i] == name] or places
         if len(places) > 1:
             raise ValueError(f"{len(places)} columns are named {name!r}; rename all but one")
@@ -49,18 +49,18 @@ class Table:
         dated = {*self.dated}
         return [cell for i, cell in enumerate(self.header) if cell and i not in dated]
 
-    def title(self, stamp: Stamp) -> str:
+    def title(self, field: DateField) -> str:
         """The columns of a stamp, as a message names them."""
-        names = " and ".join(repr(self.header[i]) for i in stamp.columns)
-        return f"the columns {names}" if len(stamp.columns) > 1 else f"the column {names}"
+        names = " and ".join(repr(self.header[i]) for i in field.columns)
+        return f"the columns {names}" if len(field.columns) > 1 else f"the column {names}"
 
     def select(self, where: Mapping[str, object], notes: list[str]) -> Rows:
         """The rows with the values in `where`, or one of a list. Merged cells go to `notes`."""
         rows = self.rows
         for name, wanted in where.items():
             i = self.column(name)
-            present = {cell: plain(cell) for cell in dict.fromkeys(r[i] for r in rows.values())}
-            targets = {plain(value): value for value in listed(wanted)}
+            present = {cell: normalise(cell) for cell in dict.fromkeys(r[i] for r in rows.values())}
+            targets = {normalise(value): value for value in listed(wanted)}
             if not targets:
                 raise ValueError(f"where= lists no value for {name}")
             known = {*present.values()}
@@ -81,7 +81,9 @@ class Table:
 
     def _is_remark(self, row: list[str]) -> bool:
         """Whether a row is a lone cell, or has a word such as "Total" in place of its date."""
-        times = [] if self.across else self.dated + [i for s in self.stamps for i in s.columns]
+        times = (
+            [] if self.is_wide else self.dated + [i for s in self.date_fields for i in s.columns]
+        )
         when = row[times[0]].strip() if times else ""
         return sum(map(bool, row)) <= 1 or (when != "" and not has_digit(when))
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from datetime import date, timedelta
 
-from .grids import LONGEST_CELL, plain
+from .grids import LONGEST_CELL, normalise
 
 # The weekday on which each calendar starts its weeks. In both, week 1 holds 4 January.
 CALENDARS = {"iso": 0, "mmwr": 6}
@@ -27,11 +27,11 @@ NEW_YEAR_JUMP = 48  # neighbours this many weeks apart in one year may lie eithe
 ASK = 'Pass weeks="iso" (from Monday: ECDC, WHO) or weeks="mmwr" (from Sunday: CDC, PAHO)'
 
 
-def reading(cell: str) -> tuple[int, int] | None:
+def parse_week(cell: str) -> tuple[int, int] | None:
     """The year and the number of the week that a cell may spell. The week need not exist."""
     if not re.search(r"\d{4}", cell):
         return None
-    text = re.sub("[‐–−]", "-", plain(cell[:LONGEST_CELL]))
+    text = re.sub("[‐–−]", "-", normalise(cell[:LONGEST_CELL]))
     for form in _FORMS:
         if match := form.fullmatch(text):
             return int(match["year"]), int(match["week"])
@@ -40,7 +40,7 @@ def reading(cell: str) -> tuple[int, int] | None:
 
 def is_marked(cell: str) -> bool:
     """Whether a cell says that it is a week, as 2021-W05 does and 2021-05 does not."""
-    return any(map(str.isalpha, cell)) and reading(cell) is not None
+    return any(map(str.isalpha, cell)) and parse_week(cell) is not None
 
 
 def first_day(year: int, week: int, calendar: str) -> date | None:
@@ -62,11 +62,11 @@ def parse_weeks(
     Without a `calendar`, the heading, the `context` of titles and other headings, or a week 53 must
     settle it. Failing those, ISO's notation is taken at its word, with a note.
     """
-    found = {cell: week for cell in cells if (week := reading(cell))}
+    found = {cell: week for cell in cells if (week := parse_week(cell))}
     if not found:
         return {}
     cell = next(iter(found))
-    said = calendar or is_marked(cell) or re.search(f"{WEEK_WORD}|mmwr", plain(name))
+    said = calendar or is_marked(cell) or re.search(f"{WEEK_WORD}|mmwr", normalise(name))
     if not said and all(1 <= number <= 12 for _, number in found.values()):
         raise ValueError(
             f"{cell!r} could be a week or a month. Give months a day, as in 2021-05-01. "
@@ -86,7 +86,7 @@ def parse_weeks(
             f"{columns['mmwr'][cell]} (MMWR)"
         )
         # An "epi week" is ISO's in some countries and MMWR's in others, however it is written.
-        if "epi" in plain(name) or not all(_ISO_8601.fullmatch(text.strip()) for text in found):
+        if "epi" in normalise(name) or not all(_ISO_8601.fullmatch(text.strip()) for text in found):
             raise ValueError(f"{doubt}. {ASK}")
         fitting = ["iso"]
         notes.append(f"{doubt}; it is read as ISO's, whose notation it has. {ASK}")
@@ -108,8 +108,8 @@ def _season_years(found: dict[str, tuple[int, int]]) -> list[str]:
 
 def _declared(name: str, context: str) -> list[str]:
     """The calendars that a heading leaves open, or else the text around it."""
-    if named := [calendar for calendar, form in _NAMES.items() if form.search(plain(name))]:
+    if named := [calendar for calendar, form in _NAMES.items() if form.search(normalise(name))]:
         return named
     # Away from the heading, only these words are about weeks: an "ISO code" is a country's.
     pattern = r"mmwr|(?<![a-z])iso(?=[-_ ]?(?:8601 )?(?:week|year))"
-    return sorted({*re.findall(pattern, plain(context))}) or [*CALENDARS]
+    return sorted({*re.findall(pattern, normalise(context))}) or [*CALENDARS]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 LOG_SCALE = 100  # bounds further apart than this factor are searched on a log scale
-UNSIZED = 1e8  # bounds further apart than this factor say nothing of a value's size
+SCALE_FREE = 1e8  # bounds further apart than this factor say nothing of a value's size
 
 
 @dataclass(frozen=True)
@@ -44,10 +44,10 @@ class Axis:
         return self.holds_zero or self.is_log
 
     @property
-    def is_unsized(self) -> bool:
-        return self.reach >= UNSIZED * abs(self.least)
+    def is_scale_free(self) -> bool:
+        return self.reach >= SCALE_FREE * abs(self.least)
 
-    def sized(self, size: float) -> "Axis":
+    def rescaled(self, size: float) -> "Axis":
         """This range, laid out for a value of about `size`."""
         small = self.holds_zero and 0 < LOG_SCALE * abs(size) < self.reach
         return Axis(self.low, self.high, abs(size) if small else None)

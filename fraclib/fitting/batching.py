@@ -18,7 +18,7 @@ from ..solvers import Solution
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-AT_ONCE = 100  # searches; more would only take more memory
+MAX_CONCURRENT = 100  # searches; more would only take more memory
 
 
 class _Request(NamedTuple):
@@ -31,20 +31,20 @@ class _Task(greenlet):
     """A search. It pauses by switching to its parent, with the requests that it waits for."""
 
 
-def in_shared_steps(
+def solve_on_common_steps(
     jobs: Sequence[Job], times: Array, options: Mapping[str, Any]
 ) -> list[Solution] | None:
     """The jobs' solutions from 0 to the last of `times`, or None if they cannot share their steps.
 
     With the same steps their errors are nearly the same, so their differences are smooth.
     """
-    return _answers([_Request(jobs, times, options)])[0]
+    return _solve_requests([_Request(jobs, times, options)])[0]
 
 
-def side_by_side(search: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+def batched_map(search: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """`search(item)` for each item, in order. If one raises an error, the others are dropped."""
     rest = iter(items)
-    while group := list(islice(rest, AT_ONCE)):
+    while group := list(islice(rest, MAX_CONCURRENT)):
         yield from _run(search, group)
 
 
@@ -64,7 +64,7 @@ def _run(search: Callable[[Item], Result], items: list[Item]) -> list[Result]:
             resume(i, item)
         while waiting:
             asked, waiting = waiting, {}
-            answers = iter(_answers([request for i in asked for request in asked[i]]))
+            answers = iter(_solve_requests([request for i in asked for request in asked[i]]))
             for i, requests in asked.items():
                 resume(i, list(islice(answers, len(requests))))
     finally:
@@ -73,7 +73,7 @@ def _run(search: Callable[[Item], Result], items: list[Item]) -> list[Result]:
     return [results[i] for i in range(len(tasks))]
 
 
-def _answers(requests: list[_Request]) -> list[list[Solution] | None]:
+def _solve_requests(requests: list[_Request]) -> list[list[Solution] | None]:
     if isinstance(task := getcurrent(), _Task):
         return task.parent.switch(requests)
     alike: dict[tuple[bytes, int], list[int]] = {}

@@ -21,7 +21,7 @@ NARROW = 1e-4  # a range of scores that is as good as a point
 LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 
-class Confined(NamedTuple):
+class TruncatedNormal(NamedTuple):
     """The standard normal law within a range: the log of its mean density, and its moments."""
 
     log_density: Array
@@ -29,10 +29,10 @@ class Confined(NamedTuple):
     variance: Array
 
 
-def confined(low: Array, high: Array) -> Confined:
+def truncated_normal(low: Array, high: Array) -> TruncatedNormal:
     """The standard normal law between `low` and `high`, which may be equal."""
     middle, width = (low + high) / 2, high - low
-    found = Confined(_log_density(middle), middle, np.zeros_like(middle))
+    found = TruncatedNormal(_log_density(middle), middle, np.zeros_like(middle))
     wide = width > NARROW
     if wide.any():
         # Mirror each range into the lower tail, where its mass is not a difference of ones.
@@ -65,35 +65,37 @@ class Innovations(NamedTuple):
     gain: Array
 
 
-def innovations(low: Array, high: Array, links: Array) -> Innovations:
-    """Of scores between `low` and `high`, each correlated by `links` with the one before it.
+def innovations(low: Array, high: Array, correlations: Array) -> Innovations:
+    """Of scores between `low` and `high`, each correlated by `correlations` with the one before it.
 
     Observations lie along the last axis, and the others broadcast.
     """
-    alone = confined(low, high)
-    expected = links * np.roll(alone.mean, 1, axis=-1)
-    deviation = np.sqrt(1 - links**2 * _known_before(alone))
-    given = confined((low - expected) / deviation, (high - expected) / deviation)
+    alone = truncated_normal(low, high)
+    expected = correlations * np.roll(alone.mean, 1, axis=-1)
+    deviation = np.sqrt(1 - correlations**2 * _explained_share(alone))
+    given = truncated_normal((low - expected) / deviation, (high - expected) / deviation)
     gain = given.log_density - np.log(deviation) - alone.log_density
     return Innovations(given.mean, given.variance, gain)
 
 
-def innovation_slopes(slopes: Array, low: Array, high: Array, links: Array) -> Array:
+def innovation_slopes(slopes: Array, low: Array, high: Array, correlations: Array) -> Array:
     """The slopes of the `innovations`, from those of the scores."""
-    known = _known_before(confined(low, high))
-    return (slopes - links * known * np.roll(slopes, 1, axis=-1)) / np.sqrt(1 - links**2 * known)
+    known = _explained_share(truncated_normal(low, high))
+    return (slopes - correlations * known * np.roll(slopes, 1, axis=-1)) / np.sqrt(
+        1 - correlations**2 * known
+    )
 
 
-def _known_before(scores: Confined) -> Array:
+def _explained_share(scores: TruncatedNormal) -> Array:
     """The share of each previous score's variance that its observation settles."""
     return 1 - np.roll(scores.variance, 1, axis=-1)
 
 
-def chain(fresh: Array, links: Array, start: Array | float = 0.0) -> Array:
+def ar1_series(fresh: Array, correlations: Array, start: Array | float = 0.0) -> Array:
     """Scores that follow on from `start`, made from independent ones along the last axis."""
-    scores = np.sqrt(1 - links**2) * fresh
+    scores = np.sqrt(1 - correlations**2) * fresh
     last = start
     for i in range(scores.shape[-1]):
-        scores[..., i] += links[..., i] * last
+        scores[..., i] += correlations[..., i] * last
         last = scores[..., i]
     return scores

@@ -13,65 +13,65 @@ from .noise_model import MAX_CORRELATION
 from .objective import Objective, Optimum
 from .uncertainty import covariance, on_bound
 
-IDLE = 1e-7  # of the steepest slope: a value with less has no effect
+NO_EFFECT = 1e-7  # of the steepest slope: a value with less has no effect
 DEGENERATE = 1e-4  # the least singular value of the Jacobian with columns of length 1
 INVOLVED = 0.1  # a value's part in a direction along which the fit does not change
-LINKED = 0.95  # the correlation of two estimates that trade off against each other
-FALSE_ALARMS = 0.005  # the level of the test for correlated residuals
+CONFOUNDED = 0.95  # the correlation of two estimates that trade off against each other
+SIGNIFICANCE = 0.005  # the level of the test for correlated residuals
 HARMLESS = 0.2  # a correlation that makes intervals under a fifth too narrow
 NEIGHBOURS = 1.5  # steps between two observations that the test compares, at most
 OVERDISPERSED = 2.0  # times Poisson's variance: more is neither chance nor a correlation
 EXACT = 1e-3  # of a series' size: a fit that misses by less has no noise to speak of
 
 
-class Weaknesses(NamedTuple):
+class Identifiability(NamedTuple):
     """For each way in which a fitted value can be in doubt, a mask over the values."""
 
     bound: Array
-    idle: Array
-    tied: Array
-    vague: Array
+    no_effect: Array
+    confounded: Array
+    imprecise: Array
 
 
-def weaknesses(objective: Objective, best: Optimum) -> Weaknesses:
+def identifiability(objective: Objective, best: Optimum) -> Identifiability:
     """Which values sit on a bound, have no effect, trade off against others, or are vague."""
     lengths = np.linalg.norm(best.jacobian, axis=0)
-    bound, idle = on_bound(best), lengths <= IDLE * lengths.max()
-    found = Weaknesses(bound, idle, np.zeros_like(bound), np.zeros_like(bound))
-    active = ~idle & ~bound
+    bound, no_effect = on_bound(best), lengths <= NO_EFFECT * lengths.max()
+    found = Identifiability(bound, no_effect, np.zeros_like(bound), np.zeros_like(bound))
+    active = ~no_effect & ~bound
     if not active.any():
         return found
     slopes = best.jacobian[:, active]
     _, sizes, directions = np.linalg.svd(slopes / lengths[active], full_matrices=False)
-    tied = (np.abs(directions[sizes < DEGENERATE]) > INVOLVED).any(axis=0)
+    confounded = (np.abs(directions[sizes < DEGENERATE]) > INVOLVED).any(axis=0)
     spread = covariance(objective, dataclasses.replace(best, jacobian=slopes))
     errors = np.sqrt(spread.diagonal())
     # Vague: the 95% interval reaches past zero, past a factor e, or over the whole range.
     scales = [axis.own_size(u) for axis, u in zip(objective.axes.values(), best.u, strict=True)]
-    vague = 2 * errors > np.minimum(scales, 0.5)[active]
-    linked = np.abs(spread / np.outer(errors, errors) - np.eye(len(errors))) > LINKED
-    tied |= (linked & (vague | vague[:, None])).any(axis=0)
-    found.tied[active], found.vague[active] = tied, vague & ~tied
+    imprecise = 2 * errors > np.minimum(scales, 0.5)[active]
+    correlated = np.abs(spread / np.outer(errors, errors) - np.eye(len(errors))) > CONFOUNDED
+    confounded |= (correlated & (imprecise | imprecise[:, None])).any(axis=0)
+    found.confounded[active], found.imprecise[active] = confounded, imprecise & ~confounded
     return found
 
 
-def doubts(objective: Objective, best: Optimum) -> Iterator[str]:
+def fit_warnings(objective: Objective, best: Optimum) -> Iterator[str]:
     """A sentence for each reason not to take the fitted values at their word."""
     names = np.array([*objective.axes])
-    bound, idle, tied, vague = weaknesses(objective, best)
+    bound, no_effect, confounded, imprecise = identifiability(objective, best)
     for name, u in zip(names[bound], best.u[bound], strict=True):
         side = "upper" if u > 0.5 else "lower"
         yield f"{name} sits on its {side} bound, {objective.axes[name].value(round(u)):g}"
     if not best.converged:
         yield "the search stopped before it converged"
-    if idle.any():
-        yield f"the observations do not depend on {', '.join(names[idle])}"
-    if tied.any():
-        yield f"the data cannot tell {' and '.join(names[tied])} apart"
-    if vague.any():
-        yield f"the data barely determine {', '.join(names[vague])}"
+    if no_effect.any():
+        yield f"the observations do not depend on {', '.join(names[no_effect])}"
+    if confounded.any():
+        yield f"the data cannot tell {' and '.join(names[confounded])} apart"
+    if imprecise.any():
+        yield f"the data barely determine {', '.join(names[imprecise])}"
     if not _is_exact(objective, best):
-        yield from _doubts_of_the_noise(objective, best)
+        yield from _noise_warnings(objective, best)
 
 
 def _is_exact(objective: Objective, best: Optimum) -> bool:
@@ -80,7 +80,7 @@ def _is_exact(objective: Objective, best: Optimum) -> bool:
     return all(np.abs(miss).max() <= EXACT * np.abs(y).max() for y, miss in series)
 
 
-def _doubts_of_the_noise(objective: Objective, best: Optimum) -> Iterator[str]:
+def _noise_warnings(objective: Objective, best: Optimum) -> Iterator[str]:
     scatter, loss = objective.scatter, objective.loss
     if not scatter.autocorrelated:
         if found := residual_correlation(objective, best):
@@ -91,11 +91,11 @@ def _doubts_of_the_noise(objective: Objective, best: Optimum) -> Iterator[str]:
         return
     if best.noise.correlation > MAX_CORRELATION**2:
         yield "the errors drift like a random walk, so the model misses the trend of the data"
-    if not loss.extra:
+    if not loss.noise_parameters:
         new = scatter.innovations(
             objective.y, scatter.mean(best.curve, best.noise.week), best.noise
         )
-        chance = stats.chi2.isf(FALSE_ALARMS, len(new.mean))
+        chance = stats.chi2.isf(SIGNIFICANCE, len(new.mean))
         if new.mean @ new.mean > max(chance, OVERDISPERSED * len(new.mean)):
             yield (
                 "the counts scatter too much for Poisson's law, so the correlation and the "
@@ -115,7 +115,7 @@ def residual_correlation(objective: Objective, best: Optimum) -> float | None:
     later = np.flatnonzero(scatter.gaps <= NEIGHBOURS)
     now, before = scores[later], scores[later - 1]
     products = now * before
-    if products.sum() <= stats.norm.isf(FALSE_ALARMS) * np.linalg.norm(products):
+    if products.sum() <= stats.norm.isf(SIGNIFICANCE) * np.linalg.norm(products):
         return None
     correlation = float(products.sum() / math.sqrt((now @ now) * (before @ before)))
     return correlation if correlation > HARMLESS else None

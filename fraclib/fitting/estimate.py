@@ -16,10 +16,10 @@ from ..operators import Operator
 from ..solvers.ivp import ORDINARY
 from .axes import Axis
 from .losses import LOSSES, Squares
-from .noise_model import Scatter
+from .noise_model import NoiseModel
 from .objective import PREVIOUS, Objective
 from .result import Fit, FitWarning, checked_times
-from .search import Search
+from .search import MultiStartSearch
 from .weekdays import Weekdays
 
 RTOL = 1e-6  # of each solve; far below the noise of any counts
@@ -96,7 +96,7 @@ def fit(
     checked_times(times, max(series.values()))
     data = np.array([_column(model, *pair, times, law.counts) for pair in observed.items()])
     seen, axes = ~np.isnan(data), _axes(model, free, operator)
-    scatter = _scatter(law, times, data, autocorrelated, weekdays)
+    scatter = _noise_model(law, times, data, autocorrelated, weekdays)
     unknowns = len(axes) + scatter.mean_size + scatter.autocorrelated
     if seen.sum() <= unknowns:
         noise = ", those of the noise included," if unknowns > len(axes) else ""
@@ -106,24 +106,28 @@ def fit(
         defaults["max_steps"] = MAX_STEPS
     objective = Objective(model, operator, axes, series, data[seen], scatter, defaults | options)
 
-    search = Search(checks.count(starts, "starts"), seed, checks.positive(ftol, "ftol"), progress)
+    search = MultiStartSearch(
+        checks.count(starts, "starts"), seed, checks.positive(ftol, "ftol"), progress
+    )
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of wild trials
         objective, best = search.run(objective)
     objective.mean(best.u)  # so that the solver gives any warning about the fitted model itself
     result = Fit(objective, best, len(search.failures), seed, progress)
-    for doubt in result.warnings:
-        warnings.warn(doubt, FitWarning, stacklevel=2)
+    for message in result.warnings:
+        warnings.warn(message, FitWarning, stacklevel=2)
     return result
 
 
-def _scatter(loss: Squares, t: Array, data: Array, autocorrelated: bool, weekdays: bool) -> Scatter:
+def _noise_model(
+    loss: Squares, t: Array, data: Array, autocorrelated: bool, weekdays: bool
+) -> NoiseModel:
     for name, switch in {"autocorrelated": autocorrelated, "weekdays": weekdays}.items():
         if not isinstance(switch, bool | np.bool_):
             raise ValueError(f"{name} must be True or False, not {switch!r}")
     seen = ~np.isnan(data)
     if autocorrelated and seen.sum(axis=1).max() == 1:
         raise ValueError("autocorrelated=True needs a series with more than one observation")
-    return Scatter(loss, t, seen, bool(autocorrelated), Weekdays(t, data) if weekdays else None)
+    return NoiseModel(loss, t, seen, bool(autocorrelated), Weekdays(t, data) if weekdays else None)
 
 
 def _interval(t: Array, interval: float | str | None) -> float:

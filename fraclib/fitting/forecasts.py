@@ -18,7 +18,7 @@ PATHS = 20  # of observations, for each draw of the values
 NODES = ndtri((np.arange(200) + 0.5) / 200)  # equally likely normal scores, to average over
 
 
-def _ends(objective: Objective) -> list[tuple[int, int, float]]:
+def _last_observations(objective: Objective) -> list[tuple[int, int, float]]:
     """For each series that has observations: its row, and the column and value of its last."""
     rows = np.flatnonzero(objective.seen.any(axis=1))
     return [
@@ -27,14 +27,16 @@ def _ends(objective: Objective) -> list[tuple[int, int, float]]:
     ]
 
 
-def expected(objective: Objective, noise: Noise, fitted: Array, means: Array, t: Array) -> Array:
+def forecast_mean(
+    objective: Objective, noise: Noise, fitted: Array, means: Array, t: Array
+) -> Array:
     """The `means` at `t`, plus what is left of the last error. Both are (series, times).
 
     `fitted` holds the means at the observations' times.
     """
     loss, result = objective.loss, means.copy()
-    for row, column, y in _ends(objective) if noise.correlation else []:
-        last = copula.confined(
+    for row, column, y in _last_observations(objective) if noise.correlation else []:
+        last = copula.truncated_normal(
             *loss.score_range(np.array([y]), fitted[row, [column]], noise.spread)
         )
         steps = (t - objective.t[column]) / objective.scatter.step
@@ -59,7 +61,7 @@ def linear_means(objective: Objective, mean: Array, slopes: Array, draws: Draws)
     return np.exp(np.minimum(np.log(mean) + change / mean, np.log(LARGEST_COUNT)))
 
 
-def simulated(
+def simulate_paths(
     objective: Objective, draws: Draws, fitted: Array, means: Array, t: Array, seed: int
 ) -> Array:
     """`PATHS` paths of observations for each of the `draws`, of shape (paths, series, times).
@@ -68,17 +70,19 @@ def simulated(
     """
     rng = np.random.default_rng([seed, 1])  # not the stream of the bootstrap's data
     loss, step, paths = objective.loss, objective.scatter.step, []
-    ends = _ends(objective) if objective.scatter.autocorrelated else []
+    ends = _last_observations(objective) if objective.scatter.autocorrelated else []
     for correlation, spread, past, mean in zip(
         draws.correlation, draws.spread, fitted, means, strict=True
     ):
         fresh = rng.normal(size=(PATHS, *mean.shape))
-        scores = copula.chain(fresh, correlation ** (np.diff(t, prepend=-np.inf) / step))
+        scores = copula.ar1_series(fresh, correlation ** (np.diff(t, prepend=-np.inf) / step))
         for row, column, y in ends:
-            last = copula.confined(*loss.score_range(np.array([y]), past[row, [column]], spread))
+            last = copula.truncated_normal(
+                *loss.score_range(np.array([y]), past[row, [column]], spread)
+            )
             start = rng.normal(last.mean, np.sqrt(last.variance), PATHS)
             later = t > objective.t[column]
             links = correlation ** (np.diff(t[later], prepend=objective.t[column]) / step)
-            scores[:, row, later] = copula.chain(fresh[:, row, later], links, start)
+            scores[:, row, later] = copula.ar1_series(fresh[:, row, later], links, start)
         paths.append(loss.observation(scores, mean, spread))
     return np.concatenate(paths)

@@ -21,15 +21,15 @@ from scipy.stats import qmc
 
 from ..checks import Array
 from . import copula
-from .objective import Objective, Optimum, TrialFailed, nudges
+from .objective import Objective, Optimum, TrialFailed, difference_steps
 
 GRID = 48  # correlations
 TOLERANCE = 1e-3  # standard errors, in the end of an interval
 LEAST_SQUARES = 1e-6  # keeps the logarithm finite for data without noise
-VAGUE = 1.0  # the precision of a coordinate of which the data say nothing
+PRIOR_PRECISION = 1.0  # the precision of a coordinate of which the data say nothing
 LEAST_FREEDOM = 1.0  # counts that are nearly all zero can leave less
 KNOWN_SIZE = 1e9  # degrees of freedom, for a loss that has no spread to estimate
-SPARE = 20  # candidates for each draw, since some fall outside the bounds
+OVERSAMPLING = 20  # candidates for each draw, since some fall outside the bounds
 
 
 class Draws(NamedTuple):
@@ -45,7 +45,7 @@ def mean_slopes(objective: Objective, best: Optimum, t: Array) -> tuple[Array, A
     scatter, week = objective.scatter, best.noise.week
     curves, factors = objective.predict(best.u, t), scatter.factors(week, t)
     slopes = np.zeros((len(best.u) + len(week), *curves.shape))
-    for i, step in enumerate(nudges(best.u)):
+    for i, step in enumerate(difference_steps(best.u)):
         for nudge in [h for h in (step, -step) if 0 <= best.u[i] + h <= 1]:
             try:
                 moved = objective.predict(best.u + nudge * np.eye(len(best.u))[i], t)
@@ -53,7 +53,7 @@ def mean_slopes(objective: Objective, best: Optimum, t: Array) -> tuple[Array, A
                 continue
             slopes[i] = (moved - curves) / nudge * factors
             break
-    for i, step in enumerate(nudges(week)):
+    for i, step in enumerate(difference_steps(week)):
         moved = scatter.factors(week + step * np.eye(len(week))[i], t)
         slopes[len(best.u) + i] = (moved - factors) / step * curves
     return curves * factors, slopes
@@ -84,7 +84,7 @@ def _regression(
     design = copula.innovation_slopes(-slopes / loss.deviation(mean, spread), *ends, links[:, None])
 
     sizes, directions = np.linalg.eigh(design @ design.transpose(0, 2, 1))
-    sizes = np.maximum(sizes, 0) + VAGUE
+    sizes = np.maximum(sizes, 0) + PRIOR_PRECISION
     root = directions / np.sqrt(sizes)[:, None, :]
     step = -np.einsum("gij,gkj,gkn,gn->gi", root, root, design, new.mean, optimize=True)
     left = new.mean + np.einsum("gi,gin->gn", step, design)
@@ -96,7 +96,7 @@ def _regression(
         squares=np.maximum(np.sum(left**2, axis=1), LEAST_SQUARES),
         rest=np.sum(-2 * likelihoods - new.mean**2, axis=1),
         seen=np.sum(1 - new.variance, axis=1),
-        used=np.sum(1 - VAGUE / sizes, axis=1),
+        used=np.sum(1 - PRIOR_PRECISION / sizes, axis=1),
     )
 
 
@@ -118,7 +118,7 @@ class Linearised:
         self._centre = found.step - own.step
 
         self._freedom, self._scale = np.full_like(grid, KNOWN_SIZE), np.ones_like(grid)
-        if objective.loss.extra:
+        if objective.loss.noise_parameters:
             self._freedom = np.maximum(found.seen - found.used, LEAST_FREEDOM)
             self._scale = np.sqrt(found.squares / self._freedom)
         volume = found.log_precision - 2 * found.used * np.log(self._scale)
@@ -128,7 +128,7 @@ class Linearised:
 
     def _deviance(self, squares: Array) -> Array:
         """Minus twice the log-likelihood, at the best size of the errors."""
-        if not self._objective.loss.extra:
+        if not self._objective.loss.noise_parameters:
             return self._found.rest + squares
         count = np.maximum(self._found.seen, LEAST_FREEDOM)
         return self._found.rest + count * (1 + np.log(squares / count))
@@ -150,7 +150,7 @@ class Linearised:
 
     def draws(self, samples: int, seed: int) -> Draws:
         """Plausible values within their bounds, if enough are. More samples begin with the same."""
-        ranks = qmc.Halton(2 + self._moving.sum(), seed=seed).random(SPARE * samples)
+        ranks = qmc.Halton(2 + self._moving.sum(), seed=seed).random(OVERSAMPLING * samples)
         grid = np.searchsorted(np.cumsum(self._weights)[:-1], ranks[:, 1])
         freedom = self._freedom[grid]
         scale = self._scale[grid] * np.sqrt(freedom / stats.chi2.ppf(ranks[:, 0], freedom))

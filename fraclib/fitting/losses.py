@@ -20,11 +20,11 @@ from ..checks import Array
 TINY = 1e-6  # below this, the mean of a count is bent so that it stays positive
 DISPERSIONS = (1e-2, 1e6)  # at the upper end the counts are Poisson in effect
 ROUND_OFF = 1e-10  # of the largest observation: no standard deviation is smaller
-ENDLESS = 37.0  # standard deviations; the normal law has no mass further out, in floating point
+NORMAL_TAIL = 37.0  # standard deviations; the normal law has no mass further out, in floating point
 EXTREME = 8.0  # the largest normal score whose rank differs from 1
 NEARLY_NORMAL = 1e5  # a Poisson mean above which SciPy's quantiles are slow, and not needed
-ERRATIC = 1.0  # a dispersion below which the likeliest count is 0, whatever the mean
-DOUBT = 4.0  # a factor by which any estimate of the dispersion may be too large
+LOW_DISPERSION = 1.0  # a dispersion below which the likeliest count is 0, whatever the mean
+DISPERSION_MARGIN = 4.0  # a factor by which any estimate of the dispersion may be too large
 LARGEST_COUNT = 1e15  # whole numbers are exact up to here
 
 
@@ -36,7 +36,7 @@ def _positive(mean: Array) -> Array:
 class Squares:
     """Least squares, which is the likelihood of normal errors of one unknown size."""
 
-    extra = 1  # parameters of its own
+    noise_parameters = 1  # parameters of its own
     counts = False
 
     def residuals(self, y: Array, mean: Array, spread: float) -> Array:
@@ -90,7 +90,7 @@ class Squares:
 class Poisson(Squares):
     """Counts whose variance equals their mean."""
 
-    extra = 0
+    noise_parameters = 0
     counts = True
 
     def residuals(self, y: Array, mean: Array, spread: float) -> Array:
@@ -120,7 +120,7 @@ class Poisson(Squares):
             beyond = np.log(np.where(y > 0, self._tail(y, _positive(mean), spread, above), 0))
         including = np.logaddexp(beyond, self.log_densities(y, mean, spread))
         inner = np.minimum(special.ndtri_exp(np.minimum(including, 0)), EXTREME)
-        outer = np.clip(special.ndtri_exp(beyond), inner - ENDLESS, inner)
+        outer = np.clip(special.ndtri_exp(beyond), inner - NORMAL_TAIL, inner)
         return np.where(above, -inner, outer), np.where(above, -outer, inner)
 
     def _tail(self, y: Array, mean: Array, spread: float, above: Array) -> Array:
@@ -128,7 +128,7 @@ class Poisson(Squares):
         return np.where(above, special.gammainc(y + 1, mean), special.gammaincc(y, mean))
 
     def observation(self, score: Array, mean: Array, spread: float) -> Array:
-        mean, rank = _positive(mean), special.ndtr(np.clip(score, -ENDLESS, EXTREME))
+        mean, rank = _positive(mean), special.ndtr(np.clip(score, -NORMAL_TAIL, EXTREME))
         exact = stats.poisson.ppf(rank, np.minimum(mean, NEARLY_NORMAL))
         cornish_fisher = np.round(mean + np.sqrt(mean) * score + (score**2 - 1) / 6)
         return np.where((mean < NEARLY_NORMAL) & (score < EXTREME), exact, cornish_fisher)
@@ -137,7 +137,7 @@ class Poisson(Squares):
 class NegativeBinomial(Poisson):
     """Counts that scatter more than Poisson's, as reported cases do."""
 
-    extra = 1
+    noise_parameters = 1
 
     def _half_deviance(self, y: Array, mean: Array, spread: float) -> Array:
         return xlogy(y, y / mean) - xlog1py(y + spread, (y - mean) / (mean + spread))
@@ -158,7 +158,7 @@ class NegativeBinomial(Poisson):
         return 1 / np.clip(excess, 1 / DISPERSIONS[1], 1 / DISPERSIONS[0])
 
     def is_plausible(self, spread: Array, fitted: float) -> Array:
-        return spread >= min(ERRATIC, fitted / DOUBT)
+        return spread >= min(LOW_DISPERSION, fitted / DISPERSION_MARGIN)
 
     def log_densities(self, y: Array, mean: Array, spread: float) -> Array:
         mean, k = _positive(mean), spread
@@ -178,7 +178,7 @@ class NegativeBinomial(Poisson):
         score, chance = np.broadcast_arrays(
             score, spread / (spread + np.clip(mean, TINY, LARGEST_COUNT))
         )
-        tail, above = special.ndtr(-np.minimum(np.abs(score), ENDLESS)), score > 0
+        tail, above = special.ndtr(-np.minimum(np.abs(score), NORMAL_TAIL)), score > 0
         counts = np.empty(score.shape)
         counts[above] = stats.nbinom.isf(tail[above], spread, chance[above])
         counts[~above] = stats.nbinom.ppf(tail[~above], spread, chance[~above])

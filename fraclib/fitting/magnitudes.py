@@ -25,7 +25,7 @@ PASSES = 2  # over the values; the best size of one depends on the others
 Values = dict[str, float]
 
 
-class Ratios(Squares):
+class LogSquares(Squares):
     """Least squares of logarithms. They turn linear a decade below each series' least size."""
 
     def __init__(self, objective: Objective) -> None:
@@ -45,17 +45,17 @@ def _least_size(y: Array) -> float:
     return max(sizes.min(), NEGLIGIBLE * sizes.max()) if sizes.size else 1.0
 
 
-def sized(objective: Objective, sizes: Mapping[str, float]) -> Objective:
+def rescaled(objective: Objective, sizes: Mapping[str, float]) -> Objective:
     """`objective`, with its axes laid out for values of about these sizes."""
-    axes = {name: axis.sized(sizes[name]) for name, axis in objective.axes.items()}
+    axes = {name: axis.rescaled(sizes[name]) for name, axis in objective.axes.items()}
     return dataclasses.replace(objective, axes=axes)
 
 
-class Ladder:
+class MagnitudeSearch:
     """Searches by decades over the wide axes. No point is solved twice."""
 
     def __init__(self, objective: Objective) -> None:
-        self._objective, self._ratios = objective, Ratios(objective)
+        self._objective, self._ratios = objective, LogSquares(objective)
         self._wide = {name: axis for name, axis in objective.axes.items() if axis.is_wide}
         self._means: dict[tuple[float, ...], Array | None] = {}
 
@@ -66,49 +66,53 @@ class Ladder:
         first shrinks them all together, and a third raises them one by one from their least.
         """
         least = origin | {name: axis.least for name, axis in self._wide.items()}
-        rungs = [
+        candidates = [
             origin | {n: a.clip((origin[n] or a.reach) / 10**k) for n, a in self._wide.items()}
             for k in range(DECADES)
         ]
-        shrunk = max(self._down_to(rungs, least), key=self._score)
+        shrunk = max(self._until_no_effect(candidates, least), key=self._score)
         found = []
-        for point, sizes in map(self._climb, [origin, shrunk, least]):
+        for point, sizes in map(self._coordinate_search, [origin, shrunk, least]):
             if self._mean(point) is not None and (point, sizes) not in found:
                 found.append((point, sizes))
-        laid_out = [(sized(self._objective, sizes), point) for point, sizes in found]
+        laid_out = [(rescaled(self._objective, sizes), point) for point, sizes in found]
         return [(objective, objective.coordinates(point)) for objective, point in laid_out]
 
     def gain(self, point: Values, name: str) -> float:
         """The most that the log-likelihood rises when one value moves to another decade."""
-        return max(map(self._score, self._rungs(point, name))) - self._score(point)
+        return max(map(self._score, self._candidates(point, name))) - self._score(point)
 
-    def _climb(self, point: Values) -> tuple[Values, Values]:
+    def _coordinate_search(self, point: Values) -> tuple[Values, Values]:
         """The best point found by changing one value at a time, and the size of each value."""
         sizes = dict(point)
         for name in [*self._wide] * PASSES:
-            tried = self._rungs(point, name)
+            tried = self._candidates(point, name)
             point = max([point, *tried], key=self._score)
-            sizes[name] = max(abs(point[name]), min(abs(rung[name]) for rung in tried))
+            sizes[name] = max(abs(point[name]), min(abs(candidate[name]) for candidate in tried))
         return point, sizes
 
-    def _rungs(self, point: Values, name: str) -> list[Values]:
+    def _candidates(self, point: Values, name: str) -> list[Values]:
         """`point`, with the value `name` in each decade in which it has an effect."""
         axis = self._wide[name]
         sides = ([point | {name: value} for value in side] for side in _decades(axis))
-        return [rung for side in sides for rung in self._down_to(side, point | {name: axis.least})]
+        return [
+            candidate
+            for side in sides
+            for candidate in self._until_no_effect(side, point | {name: axis.least})
+        ]
 
-    def _down_to(self, rungs: list[Values], ground: Values) -> list[Values]:
-        """The `rungs`, as far as the first that has lost all effect, and so predicts as `ground`.
+    def _until_no_effect(self, candidates: list[Values], baseline: Values) -> list[Values]:
+        """The `candidates`, as far as the first that has lost all effect, and so predicts as `baseline`.
 
         The top ones may do so too, where a rate is so fast that nothing is left to observe.
         """
         had_effect = False
-        for count, rung in enumerate(rungs, 1):
-            if not self._alike(rung, ground):
+        for count, candidate in enumerate(candidates, 1):
+            if not self._alike(candidate, baseline):
                 had_effect = True
             elif had_effect:
-                return rungs[:count]
-        return rungs if had_effect else rungs[:1]
+                return candidates[:count]
+        return candidates if had_effect else candidates[:1]
 
     def _alike(self, first: Values, second: Values) -> bool:
         one, other = self._mean(first), self._mean(second)
@@ -127,7 +131,7 @@ class Ladder:
 
     def _score(self, point: Values) -> float:
         mean = self._mean(point)
-        return -math.inf if mean is None else self._objective.score_of(mean)
+        return -math.inf if mean is None else self._objective.log_likelihood_of(mean)
 
 
 def _decades(axis: Axis) -> list[list[float]]:

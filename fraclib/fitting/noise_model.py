@@ -15,11 +15,11 @@ from .weekdays import NO_EFFECT, Weekdays
 
 MAX_CORRELATION = 0.999  # at 1 the errors have no finite size
 FIRST_CORRELATION = 0.5  # where its search starts
-NUDGE = 1e-5  # for slopes of the log-likelihood, whose round-off grows with the counts
+DIFFERENCE_STEP = 1e-5  # for slopes of the log-likelihood, whose round-off grows with the counts
 
 
 class Noise(NamedTuple):
-    """The values of a `Scatter`. `week` holds the coordinates of the weekdays' factors."""
+    """The values of a `NoiseModel`. `week` holds the coordinates of the weekdays' factors."""
 
     spread: float
     correlation: float
@@ -27,7 +27,7 @@ class Noise(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Scatter:
+class NoiseModel:
     """The law of observations at the times `t`, where `seen` (series, times) is true.
 
     Observations are listed series by series. Series share one spread and one correlation, and are
@@ -53,12 +53,12 @@ class Scatter:
     @property
     def size(self) -> int:
         """How many values are estimated in all."""
-        return self.loss.extra + self.autocorrelated + self.mean_size
+        return self.loss.noise_parameters + self.autocorrelated + self.mean_size
 
     @property
-    def shapes_the_fit(self) -> bool:
+    def affects_the_optimum(self) -> bool:
         """Whether the best curve depends on the spread or the correlation."""
-        return self.autocorrelated or bool(self.loss.counts and self.loss.extra)
+        return self.autocorrelated or bool(self.loss.counts and self.loss.noise_parameters)
 
     @cached_property
     def step(self) -> float:
@@ -123,6 +123,6 @@ class Scatter:
             [math.log(near.spread), math.atanh(near.correlation)],
             method="L-BFGS-B",
             bounds=[np.log(self.loss.spread_bounds(y)), (0, math.atanh(MAX_CORRELATION))],
-            options={"eps": NUDGE},
+            options={"eps": DIFFERENCE_STEP},
         )
         return noise_at(found.x)

@@ -14,12 +14,12 @@ from ..solvers import SolverError
 from . import batching
 from .axes import Axis
 from .losses import Squares
-from .noise_model import Noise, Scatter
+from .noise_model import Noise, NoiseModel
 
 PREVIOUS = -1.0  # in place of an interval: since the previous time
-NUDGE = 1e-6  # of a coordinate; the solver's own error is far smaller
+DIFFERENCE_STEP = 1e-6  # of a coordinate; the solver's own error is far smaller
 SMALL = 0.1  # below this coordinate, the nudge shrinks in step with it
-LEAST_NUDGE = 1e-8
+LEAST_DIFFERENCE_STEP = 1e-8
 INSIDE = 1e-9  # a search starts at least this far from a bound, as SciPy's method needs
 LEAST_STEP = 1e-9  # of a coordinate: a search that moves less has ended
 FLAT = 1e-14  # so has one whose slope is round-off
@@ -60,7 +60,7 @@ class Objective:
     axes: Mapping[str, Axis]
     series: Mapping[str, float]
     y: Array
-    scatter: Scatter
+    scatter: NoiseModel
     options: Mapping[str, Any]
 
     @property
@@ -80,7 +80,7 @@ class Objective:
         """Observations, less the values that shape their mean."""
         return len(self.y) - len(self.axes) - self.scatter.mean_size
 
-    def under(self, loss: Squares) -> "Objective":
+    def with_loss(self, loss: Squares) -> "Objective":
         """The same problem with another loss."""
         return replace(self, scatter=replace(self.scatter, loss=loss))
 
@@ -99,7 +99,7 @@ class Objective:
 
     def predict_at(self, values: Mapping[str, float], t: Array) -> Array:
         """`predict`, from the values themselves."""
-        times, places = self._reading(t)
+        times, places = self._solve_times(t)
         try:
             model, operator = self.model.with_settings(values, self.operator)
             y = model.solve((0, t[-1]), operator, t_eval=times, **self.options).y
@@ -107,14 +107,14 @@ class Objective:
             raise TrialFailed(str(error)) from None
         return self._observe(model, times, y, places)
 
-    def predict_together(self, points: Sequence[Array], t: Array) -> list[Array] | None:
+    def predict_many(self, points: Sequence[Array], t: Array) -> list[Array] | None:
         """`predict` at each point, in a batch; None if they must be solved one at a time."""
-        times, places = self._reading(t)
+        times, places = self._solve_times(t)
         try:
             jobs = [self.model.with_settings(self.values(u), self.operator) for u in points]
         except ValueError:
             return None
-        found = batching.in_shared_steps(jobs, times, self.options)
+        found = batching.solve_on_common_steps(jobs, times, self.options)
         if found is None:
             return None
         try:
@@ -125,12 +125,12 @@ class Objective:
         except TrialFailed:
             return None
 
-    def predict_beside_others(self, u: Array, t: Array) -> Array:
-        """`predict`, in a batch with whatever runs `batching.side_by_side` with the caller."""
-        together = self.predict_together([u], t)
+    def predict_batched(self, u: Array, t: Array) -> Array:
+        """`predict`, in a batch with whatever runs `batching.batched_map` with the caller."""
+        together = self.predict_many([u], t)
         return together[0] if together else self.predict(u, t)
 
-    def _reading(self, t: Array) -> tuple[Array, dict[str, Array]]:
+    def _solve_times(self, t: Array) -> tuple[Array, dict[str, Array]]:
         """The times to solve for, and where among them each series' intervals end and begin."""
         marks = np.unique(np.concatenate([[0], self.t, t]))
         previous = marks[np.maximum(np.searchsorted(marks, t) - 1, 0)]
@@ -147,14 +147,14 @@ class Objective:
             raise TrialFailed("an observed formula is NaN or infinite")
         return np.array(rows)
 
-    def around(self, u: Array, fixed: int | None = None) -> dict[bytes, Array]:
+    def means_around(self, u: Array, fixed: int | None = None) -> dict[bytes, Array]:
         """The `mean` at `u` and, if they can be solved with it, at the points that give its slopes.
 
         The keys are the bytes of the coordinates.
         """
-        steps = np.diag(nudges(u))[np.arange(len(u)) != fixed]
+        steps = np.diag(difference_steps(u))[np.arange(len(u)) != fixed]
         points = [u, *(u + steps)]
-        together = self.predict_together(points, self.t)
+        together = self.predict_many(points, self.t)
         if together is None:
             return {u.tobytes(): self.mean(u)}
         return {p.tobytes(): rows[self.seen] for p, rows in zip(points, together, strict=True)}
@@ -168,16 +168,16 @@ class Objective:
         parts = np.split(values, np.cumsum(self.seen.sum(axis=1))[:-1])
         return [part for part in parts if part.size]
 
-    def score(self, u: Array, near: Noise | None = None) -> float:
+    def log_likelihood_at(self, u: Array, near: Noise | None = None) -> float:
         """The log-likelihood at `u`, with the noise of `near` or else the most likely."""
-        return self.score_of(self.mean(u), near)
+        return self.log_likelihood_of(self.mean(u), near)
 
-    def score_of(self, curve: Array, near: Noise | None = None) -> float:
+    def log_likelihood_of(self, curve: Array, near: Noise | None = None) -> float:
         """`score`, from the model's value for each observation."""
         noise = near or self.scatter.best_noise(self.y, curve)
         return self.scatter.log_likelihood(self.y, self.scatter.mean(curve, noise.week), noise)
 
-    def descend(
+    def optimise(
         self,
         start: Array,
         fixed: int | None = None,
@@ -190,11 +190,11 @@ class Objective:
 
         Each round fits the values and the weekdays by least squares, and then, unless `hold_noise`,
         the spread and the correlation. The two groups are nearly independent, so rounds are few.
-        `known` is `around(as_start(start))`, where many searches share it.
+        `known` is `means_around(as_start(start))`, where many searches share it.
         """
         scatter, count, size = self.scatter, len(start), self.loss.unit(self.y)
         start = np.where(np.arange(count) == fixed, start, as_start(start))
-        curves = dict(known or self.around(start, fixed))
+        curves = dict(known or self.means_around(start, fixed))
         held = noise or scatter.best_noise(self.y, curves[start.tobytes()])
         point = np.r_[start, held.week]
         u, week = point[:count], point[count:]  # views, which follow the point
@@ -206,7 +206,7 @@ class Objective:
             if u.tobytes() not in curves:
                 try:
                     curves.update(
-                        self.around(u, fixed) if is_trial else {u.tobytes(): self.mean(u)}
+                        self.means_around(u, fixed) if is_trial else {u.tobytes(): self.mean(u)}
                     )
                 except TrialFailed:  # the optimiser answers with a shorter step
                     return failure
@@ -214,7 +214,7 @@ class Objective:
 
         def jacobian(x: Array) -> Array:
             here, columns = residuals(x), np.zeros((len(x), len(failure)))
-            for i, step in enumerate(nudges(x)):
+            for i, step in enumerate(difference_steps(x)):
                 for nudge in [h for h in (step, -step) if 0 <= x[i] + h <= 1]:
                     change = residuals(x + nudge * np.eye(len(x))[i], is_trial=False) - here
                     if np.isfinite(change).all():
@@ -230,9 +230,9 @@ class Objective:
                 )
             curve, before = curves[u.tobytes()], held._replace(week=week.copy())
             held = before if hold_noise else scatter.best_noise(self.y, curve, before)
-            likelihood = self.score_of(curve, held)
-            gain = likelihood - self.score_of(curve, before)
-            if not scatter.shapes_the_fit or gain < max(tolerance * len(self.y), SETTLED):
+            likelihood = self.log_likelihood_of(curve, held)
+            gain = likelihood - self.log_likelihood_of(curve, before)
+            if not scatter.affects_the_optimum or gain < max(tolerance * len(self.y), SETTLED):
                 break
         else:
             converged = False
@@ -242,12 +242,12 @@ class Objective:
         return Optimum(u.copy(), curve, held, likelihood, of_values, converged)
 
 
-def nudges(u: Array) -> Array:
+def difference_steps(u: Array) -> Array:
     """The step in each coordinate for a slope: up, unless that would pass the bound.
 
     It shrinks near 0, where a value may be small.
     """
-    sizes = np.clip(NUDGE * u / SMALL, LEAST_NUDGE, NUDGE)
+    sizes = np.clip(DIFFERENCE_STEP * u / SMALL, LEAST_DIFFERENCE_STEP, DIFFERENCE_STEP)
     return np.where(u + sizes <= 1, sizes, -sizes)
 
 

@@ -13,8 +13,8 @@ from tqdm import tqdm
 from .. import checks
 from ..checks import Array
 from . import forecasts, uncertainty
-from .batching import side_by_side
-from .diagnostics import doubts
+from .batching import batched_map
+from .diagnostics import fit_warnings
 from .linearised import Draws, Linearised, mean_slopes
 from .objective import Objective, Optimum, TrialFailed
 from .weekdays import WEEK
@@ -80,7 +80,7 @@ class Fit:
         self.model, self.operator = objective.model.with_settings(
             self.parameters, objective.operator
         )
-        self.spread = noise.spread if objective.loss.extra else None
+        self.spread = noise.spread if objective.loss.noise_parameters else None
         self.correlation = noise.correlation if scatter.autocorrelated else None
         self.weekdays = None
         if scatter.weekdays:
@@ -89,7 +89,7 @@ class Fit:
         self.log_likelihood = best.log_likelihood
         self.aic = 2 * (len(best.u) + scatter.size - best.log_likelihood)
         self.sum_of_squares = float(np.sum((objective.y - self._mean) ** 2))
-        self.warnings = list(doubts(objective, best))
+        self.warnings = list(fit_warnings(objective, best))
         self.failed_starts = failed_starts
 
     def __repr__(self) -> str:
@@ -157,7 +157,7 @@ class Fit:
 
     def _means(self, u: Array, week: Array, t: Array) -> Array:
         objective = self._objective
-        return objective.predict_beside_others(u, t) * objective.scatter.factors(week, t)
+        return objective.predict_batched(u, t) * objective.scatter.factors(week, t)
 
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:
@@ -194,7 +194,7 @@ class Fit:
         else:
             count = len(self.parameters)
             places = itertools.product(zip((-1, 1), tails, strict=True), range(count))
-            found = side_by_side(lambda place: self._profile_end(*place[0], place[1]), places)
+            found = batched_map(lambda place: self._profile_end(*place[0], place[1]), places)
             ends = np.reshape(list(self._bar(found, "profile", 2 * count)), (2, count))
         low, high = map(objective.values, ends)
         return {name: (low[name], high[name]) for name in low}
@@ -220,7 +220,7 @@ class Fit:
         draws = self._draws(samples)
         samples = len(draws.spread)
         if len(self._refits) < samples:
-            refits = uncertainty.resampled(self._objective, self._best, draws, self._seed)
+            refits = uncertainty.bootstrap(self._objective, self._best, draws, self._seed)
             self._refits = list(self._bar(refits, "bootstrap", samples))
         return self._refits[:samples]
 
@@ -255,14 +255,14 @@ class Fit:
         try:
             if method == "bootstrap":
                 refits = self._bootstrap(samples)
-                means = np.array(list(side_by_side(lambda r: self._means(*r, both), refits)))
+                means = np.array(list(batched_map(lambda r: self._means(*r, both), refits)))
             else:
                 mean, slopes = mean_slopes(objective, self._best, both)
                 means = forecasts.linear_means(objective, mean, slopes, draws)
         except TrialFailed as error:
             raise ValueError(f"a plausible model does not reach these times: {error}") from None
         fitted, ahead = (means[..., np.searchsorted(both, at)] for at in (objective.t, times))
-        paths = forecasts.simulated(objective, draws, fitted, ahead, times, self._seed)
+        paths = forecasts.simulate_paths(objective, draws, fitted, ahead, times, self._seed)
         columns = [[*objective.series], range(len(paths))]
         return pd.DataFrame(
             paths.transpose(2, 1, 0).reshape(len(times), -1),
@@ -295,7 +295,7 @@ class Fit:
         """
         tails, times, objective = _tails(level), self._times(t), self._objective
         fitted, ahead = (self.predict(at).to_numpy().T for at in (objective.t, times))
-        means = forecasts.expected(objective, self._best.noise, fitted, ahead, times)
+        means = forecasts.forecast_mean(objective, self._best.noise, fitted, ahead, times)
         paths = self.simulate(times, samples, method)
         columns: dict[tuple[str, str], Array] = {}
         for name, mean in zip(objective.series, means, strict=True):

@@ -11,9 +11,9 @@ from tqdm import tqdm
 
 from ..checks import Array
 from .axes import LOG_SCALE
-from .batching import side_by_side
-from .diagnostics import weaknesses
-from .magnitudes import Ladder, Ratios, sized
+from .batching import batched_map
+from .diagnostics import identifiability
+from .magnitudes import LogSquares, MagnitudeSearch, rescaled
 from .objective import INSIDE, Objective, Optimum, TrialFailed
 from .uncertainty import on_bound
 
@@ -21,12 +21,12 @@ SCREENED = 16  # random points tried for each start; the best of them are the st
 ROUGH = 1e-4  # the tolerance of searches that only pick the basin
 NO_WORSE = 1e-6  # a difference in log-likelihood that means nothing
 CLEAR_GAIN = 0.01  # one that is more than the error of a search
-RESIZINGS = 3  # each resolves a value some six decades smaller than the last
+RESCALINGS = 3  # each resolves a value some six decades smaller than the last
 POOR = 0.5  # of a series' variance: a fit that misses more, noise apart, may be on a plateau
 IMPERFECT = 0.05  # the same, for a fit that leaves a value in doubt
 
 
-class Found(NamedTuple):
+class SearchResult(NamedTuple):
     """An optimum, and the objective in whose coordinates it is given."""
 
     objective: Objective
@@ -37,14 +37,14 @@ class Found(NamedTuple):
         return self.objective.values(self.best.u)
 
 
-class Search:
+class MultiStartSearch:
     """Local searches from `starts` points. `failures` holds those that had no solution."""
 
     def __init__(self, starts: int, seed: int, tolerance: float, progress: bool) -> None:
         self._count, self._seed, self._tolerance, self._progress = starts, seed, tolerance, progress
         self.failures: list[TrialFailed] = []
 
-    def run(self, objective: Objective) -> Found:
+    def run(self, objective: Objective) -> SearchResult:
         """The best fit.
 
         The basin is chosen as if errors were independent. Far from the data, a correlation near 1
@@ -55,13 +55,13 @@ class Search:
             return self._independent(objective)
         plain = dataclasses.replace(scatter, autocorrelated=False, weekdays=None)
         near = self._independent(dataclasses.replace(objective, scatter=plain))
-        return self._descend(dataclasses.replace(near.objective, scatter=scatter), near.best.u)
+        return self._optimise(dataclasses.replace(near.objective, scatter=scatter), near.best.u)
 
-    def _independent(self, objective: Objective) -> Found:
+    def _independent(self, objective: Objective) -> SearchResult:
         """The best fit. Orders of magnitude are searched only where the first one is in doubt."""
         settings = objective.model.settings(objective.operator)
         own = {name: axis.clip(settings[name]) for name, axis in objective.axes.items()}
-        objective = sized(objective, own)
+        objective = rescaled(objective, own)
         found = self._best_from(self._with_random([(objective, objective.coordinates(own))]))
         if any(axis.is_wide for axis in objective.axes.values()) and _may_be_off_scale(found):
             other = self._across_decades(objective, own)
@@ -71,72 +71,74 @@ class Search:
             raise ValueError(f"the model has no solution at any starting point: {self.failures[0]}")
         return found
 
-    def _across_decades(self, objective: Objective, origin: dict[str, float]) -> Found | None:
+    def _across_decades(
+        self, objective: Objective, origin: dict[str, float]
+    ) -> SearchResult | None:
         """The optimum that is reached from the best fit by ratios."""
-        starts = Ladder(objective.under(Ratios(objective))).starts(origin)
+        starts = MagnitudeSearch(objective.with_loss(LogSquares(objective))).starts(origin)
         if starts:
             starts = self._with_random(starts)
         if not starts:
             return None
-        near = self._roughly(starts)
-        return self._best_from([(near.objective.under(objective.loss), near.best.u)])
+        near = self._coarse_search(starts)
+        return self._best_from([(near.objective.with_loss(objective.loss), near.best.u)])
 
-    def _roughly(self, starts: list[tuple[Objective, Array]]) -> Found:
-        def search(start: tuple[Objective, Array]) -> Found:
+    def _coarse_search(self, starts: list[tuple[Objective, Array]]) -> SearchResult:
+        def search(start: tuple[Objective, Array]) -> SearchResult:
             objective, point = start
-            return Found(objective, objective.descend(point, tolerance=ROUGH))
+            return SearchResult(objective, objective.optimise(point, tolerance=ROUGH))
 
-        searches = side_by_side(search, starts)
+        searches = batched_map(search, starts)
         rough = tqdm(searches, "fit", len(starts), leave=False, disable=not self._progress)
         return max(rough, key=lambda found: found.best.log_likelihood)
 
     def _with_random(self, given: list[tuple[Objective, Array]]) -> list[tuple[Objective, Array]]:
         """The `given` starts that have a solution, made up to the count by random ones."""
-        starts = [(o, u) for o, point in given for _, u in self._screened(o, [point])]
+        starts = [(o, u) for o, point in given for _, u in self._screen(o, [point])]
         objective, missing = given[0][0], max(self._count - len(starts), 0)
         points = qmc.Halton(len(objective.axes), seed=self._seed).random(SCREENED * missing)
-        scored = sorted(self._screened(objective, points), key=lambda pair: -pair[0])
+        scored = sorted(self._screen(objective, points), key=lambda pair: -pair[0])
         return starts + [(objective, u) for _, u in scored[:missing]]
 
-    def _screened(self, objective: Objective, points: Any) -> list[tuple[float, Array]]:
+    def _screen(self, objective: Objective, points: Any) -> list[tuple[float, Array]]:
         def scored(u: Array) -> tuple[float, Array] | None:
             try:
-                curve = objective.predict_beside_others(u, objective.t)[objective.seen]
+                curve = objective.predict_batched(u, objective.t)[objective.seen]
             except TrialFailed as error:
                 self.failures.append(error)
                 return None
-            return objective.score_of(curve), u
+            return objective.log_likelihood_of(curve), u
 
-        return list(filter(None, side_by_side(scored, np.clip(points, INSIDE, 1 - INSIDE))))
+        return list(filter(None, batched_map(scored, np.clip(points, INSIDE, 1 - INSIDE))))
 
-    def _best_from(self, starts: list[tuple[Objective, Array]]) -> Found | None:
+    def _best_from(self, starts: list[tuple[Objective, Array]]) -> SearchResult | None:
         if not starts:
             return None
         objective, u = starts[0]
         if len(starts) > 1:
-            objective, best = self._roughly(starts)
+            objective, best = self._coarse_search(starts)
             u = best.u
-        found = self._descend(objective, u)
-        for _ in range(RESIZINGS):
+        found = self._optimise(objective, u)
+        for _ in range(RESCALINGS):
             if not (sizes := _better_sizes(found)):
                 break
-            objective = sized(objective, sizes)
+            objective = rescaled(objective, sizes)
             try:
-                found = self._descend(objective, objective.coordinates(found.values))
+                found = self._optimise(objective, objective.coordinates(found.values))
             except TrialFailed:  # the optimum is within round-off of where the model fails
                 break
         return found
 
-    def _descend(self, objective: Objective, u: Array) -> Found:
-        best = objective.descend(u, tolerance=self._tolerance)
-        return Found(objective, _onto_bounds(objective, best))
+    def _optimise(self, objective: Objective, u: Array) -> SearchResult:
+        best = objective.optimise(u, tolerance=self._tolerance)
+        return SearchResult(objective, _snap_to_bounds(objective, best))
 
 
 def _gain(new: Optimum, old: Optimum) -> float:
     return new.log_likelihood - old.log_likelihood
 
 
-def _better_sizes(found: Found) -> dict[str, float] | None:
+def _better_sizes(found: SearchResult) -> dict[str, float] | None:
     """Sizes for which to lay the axes out anew, if a value is too small for its axis to resolve."""
     values, axes = found.values, found.objective.axes
     units = {name: axis.knee or axis.reach for name, axis in axes.items()}
@@ -148,29 +150,31 @@ def _better_sizes(found: Found) -> dict[str, float] | None:
     return units | small if small else None
 
 
-def _may_be_off_scale(found: Found | None) -> bool:
+def _may_be_off_scale(found: SearchResult | None) -> bool:
     """Whether the fit is poor, or a value of unknown size may lie in another decade."""
     if not found or not found.best.converged:
         return True
     objective, best = found
-    in_doubt = np.any(weaknesses(objective, best), axis=0)
-    names = [name for name in compress(objective.axes, in_doubt) if objective.axes[name].is_unsized]
+    in_doubt = np.any(identifiability(objective, best), axis=0)
+    names = [
+        name for name in compress(objective.axes, in_doubt) if objective.axes[name].is_scale_free
+    ]
     share = IMPERFECT if names else POOR
     series = zip(*map(objective.by_series, (objective.y, objective.y - best.curve)), strict=True)
     # In the products of neighbouring misses, independent noise cancels.
     if any(misses[1:] @ misses[:-1] > share * len(y) * np.var(y) for y, misses in series):
         return True
-    ladder = Ladder(objective)
-    return any(ladder.gain(found.values, name) > CLEAR_GAIN for name in names)
+    search = MagnitudeSearch(objective)
+    return any(search.gain(found.values, name) > CLEAR_GAIN for name in names)
 
 
-def _onto_bounds(objective: Objective, best: Optimum) -> Optimum:
+def _snap_to_bounds(objective: Objective, best: Optimum) -> Optimum:
     """The optimiser only approaches a bound; move each value there if the fit is no worse."""
 
     def moved_to(u: Array) -> Optimum:
         curve = objective.mean(u)
         noise = objective.scatter.best_noise(objective.y, curve, best.noise)
-        likelihood = objective.score_of(curve, noise)
+        likelihood = objective.log_likelihood_of(curve, noise)
         return dataclasses.replace(best, u=u, curve=curve, noise=noise, log_likelihood=likelihood)
 
     result = before = moved_to(best.u)  # solved alone, as the points that it is compared with are

@@ -11,7 +11,7 @@ from scipy import stats
 
 from ..checks import Array
 from . import copula
-from .batching import side_by_side
+from .batching import batched_map
 from .linearised import Draws, Linearised
 from .noise_model import Noise
 from .objective import Objective, Optimum, TrialFailed, as_start
@@ -51,7 +51,7 @@ def threshold(objective: Objective, best: Optimum, slopes: Array, i: int, tail: 
         held = on_bound(best)
         held[i] = False
         return Linearised(objective, best, slopes, held).threshold(i, tail)
-    if not objective.loss.extra:
+    if not objective.loss.noise_parameters:
         return abs(stats.norm.ppf(tail))
     student = stats.t.ppf(tail, objective.freedom)
     return math.sqrt(len(objective.y) * math.log1p(student**2 / objective.freedom))
@@ -95,11 +95,11 @@ def _first_optimum(
     scores = {}
     for k, guess in enumerate(guesses):
         with contextlib.suppress(TrialFailed):
-            scores[k] = objective.score(guess, noise)
+            scores[k] = objective.log_likelihood_at(guess, noise)
     if not scores:
         return None
     start = guesses[max(scores, key=scores.__getitem__)]
-    return objective.descend(start, fixed, PROFILE_TOLERANCE, noise)
+    return objective.optimise(start, fixed, PROFILE_TOLERANCE, noise)
 
 
 class Refit(NamedTuple):
@@ -109,7 +109,7 @@ class Refit(NamedTuple):
     week: Array
 
 
-def resampled(objective: Objective, best: Optimum, draws: Draws, seed: int) -> Iterator[Refit]:
+def bootstrap(objective: Objective, best: Optimum, draws: Draws, seed: int) -> Iterator[Refit]:
     """Fits to data drawn from the fitted model: the parametric bootstrap.
 
     Each set of data has the noise of one of the `draws`, and its fit knows that noise. So the doubt
@@ -117,19 +117,19 @@ def resampled(objective: Objective, best: Optimum, draws: Draws, seed: int) -> I
     """
     scatter, noise = objective.scatter, best.noise
     fresh = np.random.default_rng(seed).normal(size=(len(draws.spread), len(objective.y)))
-    scores = copula.chain(fresh, draws.correlation[:, None] ** scatter.gaps)
+    scores = copula.ar1_series(fresh, draws.correlation[:, None] ** scatter.gaps)
     mean = scatter.mean(best.curve, noise.week)
-    around = objective.around(as_start(best.u))
+    around = objective.means_around(as_start(best.u))
 
     def refit(k: int) -> Refit:
         drawn = Noise(draws.spread[k], draws.correlation[k], noise.week)
         y = objective.loss.observation(scores[k], mean, drawn.spread)
-        found = dataclasses.replace(objective, y=y).descend(
+        found = dataclasses.replace(objective, y=y).optimise(
             best.u, tolerance=REFIT_TOLERANCE, noise=drawn, hold_noise=True, known=around
         )
         return Refit(found.u, found.noise.week)
 
-    return side_by_side(refit, range(len(scores)))
+    return batched_map(refit, range(len(scores)))
 
 
 def percentiles(draws: Array, tails: list[float]) -> Array:

@@ -10,13 +10,13 @@ import sympy as sp
 from .. import checks
 from ..solvers.adaptive import MAX_STATES
 from . import flows as flow_tools, values as value_tools
-from .expressions.compiled import follow
-from .expressions.definitions import Definitions, in_order, resolved
+from .expressions.compiled import evaluate_formulas
+from .expressions.definitions import Definitions, dependency_order, expand_lags
 from .expressions.parser import check_name, parse, symbol
 from .expressions.past import delays_in, undelayed
-from .expressions.spelling import by_known_name, warn_of_twins
-from .values import Note, as_text, lags_of, noted_value
-from .variants import overlaid
+from .expressions.spelling import by_known_name, warn_of_duplicate_spellings
+from .values import Note, as_text, lags_of, parse_entry
+from .variants import apply_variant
 
 VARIANT_KEYS = (
     "description",
@@ -122,13 +122,13 @@ class Declaration:
     def _values(
         self, entries: Mapping[str, Any], kind: str, provenance: str = ""
     ) -> dict[str, float]:
-        """The numbers in `entries`, with NaN for a formula until `_follow`. Notes are kept."""
+        """The numbers in `entries`, with NaN for a formula until `_evaluate_formulas`. Notes are kept."""
         values = {}
         for name, entry in entries.items():
             old = self.notes.get(name)
             description = "" if old is None else old.description
             known = check_name(name, kind) if old is None else name
-            value, self.notes[name] = noted_value(known, entry, description, provenance)
+            value, self.notes[name] = parse_entry(known, entry, description, provenance)
             self._value_texts.pop(name, None)
             if isinstance(value, str):
                 self._value_texts[name], value = value, np.nan
@@ -141,21 +141,21 @@ class Declaration:
             if check_name(name, "a definition") in self.symbols:
                 raise ValueError(f"{name!r} is declared twice: as a state, parameter or definition")
             self.symbols[name] = symbol(name)
-        warn_of_twins(self.symbols)
+        warn_of_duplicate_spellings(self.symbols)
         self._shorthands = Definitions.read(self._texts["definitions"], self.symbols)
         self._definitions = self._shorthands.written
-        self._flows = flow_tools.declared(self._texts["flows"], self.states, self.symbols)
+        self._flows = flow_tools.parse_flows(self._texts["flows"], self.states, self.symbols)
         self._written = {state: flow_tools.net_rate(self._flows, state) for state in self.states}
         for state, text in self._by_state(self._texts["equations"], "an equation").items():
             self._written[state] += parse(text, self.symbols, f"the equation for {state}")
         self.equations = {
-            state: self._in_full(rate, f"the equation for {state}")
+            state: self._expand(rate, f"the equation for {state}")
             for state, rate in self._written.items()
         }
         kind = "an infected state, as new_infections needs"
         gains = by_known_name(self._texts["new_infections"], self.infected, kind)
         self.new_infections = {
-            state: self._in_full(text, f"new_infections for {state}")
+            state: self._expand(text, f"new_infections for {state}")
             for state, text in gains.items()
         }
         self._delays = delays_in(self.equations.values())
@@ -164,31 +164,31 @@ class Declaration:
             name.name
             for past in written
             if past.lag != 0
-            for name in self._shorthands.in_full(past, "a delay").free_symbols
+            for name in self._shorthands.expand(past, "a delay").free_symbols
         }
         self._powers = value_tools.constant_powers(self.equations.values(), self._parameters)
         self._read_formulas()
-        self._follow()
+        self._evaluate_formulas()
 
-    def _in_full(self, text: str | sp.Expr, where: str) -> sp.Expr:
+    def _expand(self, text: str | sp.Expr, where: str) -> sp.Expr:
         """A formula with its definitions written out. `where` names it in errors."""
         short = text if isinstance(text, sp.Basic) else parse(text, self.symbols, where)
-        return resolved(self._shorthands.in_full(short, where), self.states, where)
+        return expand_lags(self._shorthands.expand(short, where), self.states, where)
 
     def _read_formulas(self) -> None:
         formulas = {
-            name: value_tools.read(name, text, self.symbols, self.states, self._shorthands)
+            name: value_tools.parse_formula(name, text, self.symbols, self.states, self._shorthands)
             for name, text in self._value_texts.items()
         }
         self._formulas = {  # before the start, the states are taken to have been constant
-            name: undelayed(resolved(formulas[name], self.states, f"the value of {name}"))
-            for name in in_order(formulas, "values")
+            name: undelayed(expand_lags(formulas[name], self.states, f"the value of {name}"))
+            for name in dependency_order(formulas, "values")
         }
 
-    def _follow(self) -> None:
+    def _evaluate_formulas(self) -> None:
         """Compute the values that are formulas, from the others as they are now."""
         self._formulas = {n: f for n, f in self._formulas.items() if n in self._value_texts}
-        values = follow(self._formulas, self._parameters | self._initial)
+        values = evaluate_formulas(self._formulas, self._parameters | self._initial)
         value_tools.check_powers(self._powers, values)
         self._parameters = {name: values[name] for name in self._parameters}
         self._initial = {state: values[state] for state in self.states}
@@ -222,7 +222,7 @@ class Declaration:
         new = self._with_entries(changes.get("parameters"), changes.get("initial"))
         new.name = f"{self.name}, {name}"
         texts = {part: as_table(changes.get(part), part) for part in self._texts}
-        new._texts = overlaid(self._texts, self._written, texts, name)
+        new._texts = apply_variant(self._texts, self._written, texts, name)
         new._parse()
         return new
 

@@ -45,7 +45,7 @@ class EnsembleEquations(Batch):
 
     def _evaluate(self, function: Compiled, t: Any, y: Array) -> Array:
         times, states = np.asarray(t).reshape(len(y), -1), y.reshape(len(y), -1, self.members)
-        return function.of_members(times, states, self._values, self.aboard)
+        return function.on_ensemble(times, states, self._values, self.aboard)
 
     def _rates(self, t: Any, y: Array) -> Array:
         return self._evaluate(self.code.rates, t, y)

@@ -8,7 +8,7 @@ import sympy as sp
 
 from .. import checks
 from .expressions.parser import parse, terms
-from .expressions.spelling import doubt
+from .expressions.spelling import warn_ambiguous
 
 _ARROW = re.compile("[-−–—=]+ *>|[→⟶➝➔⇒]")
 
@@ -27,7 +27,7 @@ def sides_of(arrow: str) -> list[str]:
     return [side.strip() for side in _ARROW.split(str(arrow))]
 
 
-def ends(arrow: str, states: Collection[str]) -> tuple[str | None, str | None]:
+def parse_arrow(arrow: str, states: Collection[str]) -> tuple[str | None, str | None]:
     """The source and target of "S -> I", however it is spelt. None is the outside world."""
     sides = sides_of(arrow)
     if len(sides) == 2:
@@ -38,16 +38,16 @@ def ends(arrow: str, states: Collection[str]) -> tuple[str | None, str | None]:
     raise ValueError(f"the flow {arrow!r} must read 'S -> I', '-> S' or 'I ->'")
 
 
-def declared(
+def parse_flows(
     texts: Mapping[str, object], states: Collection[str], names: Mapping[str, sp.Expr]
 ) -> list[Flow]:
     """Flows from {"S -> I": rate}, where "-> S" is an arrival and "I ->" a departure."""
     flows = []
     first: dict[tuple[str | None, str | None], str] = {}
     for arrow, text in texts.items():
-        pair = ends(arrow, states)
+        pair = parse_arrow(arrow, states)
         if first.setdefault(pair, arrow) != arrow:
-            doubt(
+            warn_ambiguous(
                 f"{first[pair]!r} and {arrow!r} are one flow, at the sum of both rates. Join them"
             )
         flows.append(Flow(*pair, parse(text, names, f"the flow {arrow!r}")))
@@ -61,7 +61,7 @@ def net_rate(flows: list[Flow], state: str) -> sp.Expr:
     return sp.Add(*arrivals, *departures)
 
 
-def inferred(equations: Mapping[str, sp.Expr]) -> list[Flow]:
+def infer_flows(equations: Mapping[str, sp.Expr]) -> list[Flow]:
     """Flows that sum to the equations: a term lost by one state and gained by another joins them.
 
     A split such as (1-p) k E and p k E has the term p k E with both signs among its targets. It

@@ -111,15 +111,15 @@ class Model(Declaration):
     @property
     def flows(self) -> list[Flow]:
         """The flows as declared, or as read from the equations."""
-        return flow_tools.inferred(self._written) if self._texts["equations"] else self._flows
+        return flow_tools.infer_flows(self._written) if self._texts["equations"] else self._flows
 
     @property
     def rates(self) -> list[str]:
         """The parameters that carry a unit of time."""
-        from .units import timed_parameters
+        from .units import rate_parameters
 
         if self._rates is None:
-            return timed_parameters(self.equations.values(), list(self._parameters))
+            return rate_parameters(self.equations.values(), list(self._parameters))
         return self._rates
 
     def replace(
@@ -145,7 +145,7 @@ class Model(Declaration):
         has_new_formulas = not new._value_texts.items() <= self._value_texts.items()
         if has_new_formulas:
             new._read_formulas()
-        new._follow()
+        new._evaluate_formulas()
         return new
 
     def with_values(self, values: Mapping[str, float | str]) -> Self:
@@ -254,7 +254,7 @@ class Model(Declaration):
             >>> decay.expression("k·y²")
             k*y**2
         """
-        return self._in_full(text, where)
+        return self._expand(text, where)
 
     def matrix(self, formulas: Any, extra: Iterable[str] = ()) -> sp.Matrix:
         """Read several formulas, as `expression` reads one.

@@ -12,7 +12,7 @@ from .. import checks
 from ..checks import Array
 from ..solvers import Solution
 from .declaration import Declaration
-from .expressions.breakpoints import switch_times
+from .expressions.breakpoints import find_breakpoints
 from .expressions.compiled import compiled
 from .expressions.parser import symbol
 from .expressions.past import undelayed
@@ -43,7 +43,7 @@ def solver_options(
 ) -> dict[str, Any]:
     """The options of `fraclib.solve`, with the model's breakpoints and history function."""
     result = dict(options)
-    breakpoints = switch_times(tuple(model.equations.values()), model._parameters, t_span)
+    breakpoints = find_breakpoints(tuple(model.equations.values()), model._parameters, t_span)
     if isinstance(result.get("history"), Mapping):
         result["history"], jumps = _history(model, result["history"], t_span)
         breakpoints = [*jumps, *breakpoints]
@@ -63,7 +63,7 @@ def _history(
     parameters, initial = model._parameters, model._initial
     texts = by_known_name(given, model.states, "a state, as history needs")
     formulas = tuple(
-        undelayed(model._in_full(texts.get(state, symbol(state)), f"the history of {state}"))
+        undelayed(model._expand(texts.get(state, symbol(state)), f"the history of {state}"))
         for state in model.states
     )
     function = compiled(formulas, model.states, tuple(parameters))
@@ -71,7 +71,9 @@ def _history(
     start = checks.interval(t_span, "t_span")[0]
     longest = max(lags_of(model._delays, parameters), default=0)
     jumps = (
-        switch_times(formulas, parameters | initial, (start - longest, start)) if longest else []
+        find_breakpoints(formulas, parameters | initial, (start - longest, start))
+        if longest
+        else []
     )
     return lambda t: function([t], y0, values)[0], jumps
 

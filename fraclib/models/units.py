@@ -15,7 +15,7 @@ TILT = 1e-4  # of the costs: enough to break a tie, and too little to change any
 ROUND_OFF = 1e-6  # a power of 1/time below this is the linear program's zero
 
 
-def timed_parameters(equations: Iterable[sp.Expr], parameters: Sequence[str]) -> list[str]:
+def rate_parameters(equations: Iterable[sp.Expr], parameters: Sequence[str]) -> list[str]:
     """The rates (and durations) among the parameters, given that every equation is per time.
 
     Each parameter has an unknown power of 1/time. Terms that are added must agree, which gives

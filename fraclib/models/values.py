@@ -15,7 +15,7 @@ from .expressions.definitions import Definitions
 from .expressions.limits import MAX_MAGNITUDE
 from .expressions.parser import TIME, parse
 from .expressions.past import Past
-from .expressions.spelling import doubt, plain
+from .expressions.spelling import normalise_signs, warn_ambiguous
 
 PROVENANCES = ("stated", "derived", "assumed", "overridden")
 
@@ -40,7 +40,7 @@ class Note:
 _plain_note = lru_cache(maxsize=1024)(Note)  # a sweep asks for the same few, thousands of times
 
 
-def noted_value(
+def parse_entry(
     name: str, entry: Any, description: str, provenance: str = ""
 ) -> tuple[float | str, Note]:
     """The number or formula in `entry`, and its note.
@@ -73,7 +73,7 @@ def as_text(value: Any, name: str) -> str:
     return value
 
 
-def read(
+def parse_formula(
     name: str,
     text: str,
     names: Mapping[str, sp.Expr],
@@ -83,11 +83,11 @@ def read(
     """The formula for the value of `name`. In that of a state, states mean their initial values."""
     where = f"the value of {name}"
     try:
-        formula = definitions.in_full(parse(text, names, where), where)
+        formula = definitions.expand(parse(text, names, where), where)
     except ValueError as error:
         raise ValueError(f"{name} must be a number or a formula, but {error}") from None
     if not re.search(r"(?<![\d.])[eE]", text):  # e1 - e2 holds names, not exponents
-        _check_is_one_number(text, plain(text, names, where), formula, where)
+        _check_is_one_number(text, normalise_signs(text, names, where), formula, where)
     varying = [TIME.name] if name in states else [TIME.name, *states]
     if used := sorted(s.name for s in formula.free_symbols if s.name in varying):
         remedy = "Write 0 for it" if name in states else f"Move {name} to the definitions"
@@ -102,9 +102,11 @@ def _check_is_one_number(text: str, bare: str, formula: sp.Expr, where: str) -> 
     if (_RANGE.fullmatch(bare) and formula < 0) or _MARGIN.fullmatch(bare):
         raise ValueError(f"{where} reads as a range: {text!r}. Give one number")
     if _RANGE.fullmatch(bare) and _RANGE_DASH.search(text):
-        doubt(f"{where} is read as a difference, not a range: {text!r}. Write - or one number")
+        warn_ambiguous(
+            f"{where} is read as a difference, not a range: {text!r}. Write - or one number"
+        )
     if _OPEN_DIVISOR.fullmatch(text):
-        doubt(f"{where} is divided by the first factor alone: {text!r}. Add brackets")
+        warn_ambiguous(f"{where} is divided by the first factor alone: {text!r}. Add brackets")
 
 
 def constant_powers(equations: Collection[sp.Expr], parameters: Collection[str]) -> list[sp.Expr]:

@@ -6,17 +6,19 @@ from typing import Any
 import sympy as sp
 
 from .. import checks
-from .expressions.spelling import by_known_name, doubt
-from .flows import ends, inferred
+from .expressions.spelling import by_known_name, warn_ambiguous
+from .flows import infer_flows, parse_arrow
 
 Texts = dict[str, dict[str, Any]]  # {"equations": {state: text}, "flows": ..., ...}
 
 
-def overlaid(texts: Texts, equations: Mapping[str, sp.Expr], changes: Texts, variant: str) -> Texts:
+def apply_variant(
+    texts: Texts, equations: Mapping[str, sp.Expr], changes: Texts, variant: str
+) -> Texts:
     """A model's `texts`, which spell its `equations`, with the `changes` of the named `variant`."""
     states = tuple(equations)
     new = dict(changes)
-    result = {"flows": _flows(texts["flows"], new["flows"], states)}
+    result = {"flows": _replace_flows(texts["flows"], new["flows"], states)}
     for part in ("equations", "new_infections"):
         kind = f"a state, as the {part} of the variant {variant} need"
         new[part] = by_known_name(new[part], states, kind)
@@ -25,38 +27,40 @@ def overlaid(texts: Texts, equations: Mapping[str, sp.Expr], changes: Texts, var
     spelt = set(map(checks.spelled_out, old))
     added = [name for name in new["definitions"] if checks.spelled_out(str(name)) not in spelt]
     result["definitions"] = old | by_known_name(new["definitions"], [*old, *added], "a definition")
-    _warn_of_sums(equations, texts, new, variant)
+    _warn_if_added(equations, texts, new, variant)
     return result
 
 
-def _flows(old: dict[str, Any], new: dict[str, Any], states: Collection[str]) -> dict[str, Any]:
+def _replace_flows(
+    old: dict[str, Any], new: dict[str, Any], states: Collection[str]
+) -> dict[str, Any]:
     """The flows in their old order, so that a variant's diagram looks like the model's."""
     replacing: dict[Any, dict[str, Any]] = {}
     for arrow, text in new.items():
-        replacing.setdefault(ends(arrow, states), {})[arrow] = text
+        replacing.setdefault(parse_arrow(arrow, states), {})[arrow] = text
     result: dict[str, Any] = {}
     for arrow, text in old.items():
-        result |= replacing.get(ends(arrow, states), {arrow: text})
+        result |= replacing.get(parse_arrow(arrow, states), {arrow: text})
     return result | new
 
 
-def _warn_of_sums(equations: Mapping[str, sp.Expr], old: Texts, new: Texts, variant: str) -> None:
+def _warn_if_added(equations: Mapping[str, sp.Expr], old: Texts, new: Texts, variant: str) -> None:
     """Flows and equations add, so one kind cannot replace what the other declares."""
     states = tuple(equations)
-    declared = {ends(arrow, states) for arrow in old["flows"]}
+    declared = {parse_arrow(arrow, states) for arrow in old["flows"]}
     with_equation = by_known_name(old["equations"], states, "a state")
     for state in new["equations"]:
         if state not in with_equation and any(state in pair for pair in declared):
-            doubt(
+            warn_ambiguous(
                 f"the equation for {state} in the variant {variant} adds to the flows of {state}, "
                 "and does not replace them. Write the change as flows"
             )
     for arrow in new["flows"]:
-        pair = ends(arrow, states)
+        pair = parse_arrow(arrow, states)
         if pair in declared or not with_equation or any(end in new["equations"] for end in pair):
             continue
-        if any((flow.source, flow.target) == pair for flow in inferred(equations)):
-            doubt(
+        if any((flow.source, flow.target) == pair for flow in infer_flows(equations)):
+            warn_ambiguous(
                 f"the flow {arrow!r} in the variant {variant} adds to the one in the equations, "
                 "and does not replace it. Write the change as equations"
             )

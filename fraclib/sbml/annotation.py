@@ -15,10 +15,10 @@ from xml.etree import ElementTree
 import libsbml
 
 from ..models import Model
-from ..models.expressions.spelling import ModelWarning, doubt
+from ..models.expressions.spelling import ModelWarning, warn_ambiguous
 from ..models.files.arguments import arguments_of
 from . import documents, writing
-from .reading import translated
+from .reading import translate
 
 NAMESPACE = "urn:fraclib:declaration:1"
 SAME_NUMBER = 1e-14  # relative; libSBML, and so most tools, save 15 digits
@@ -37,19 +37,19 @@ def dumps(model: Model) -> str:
         document.sbml.setConsistencyChecks(advice, False)
     document.sbml.checkConsistency()
     documents.check_errors(document.sbml)
-    translated(document)  # so that a file that we could not read is never written
+    translate(document)  # so that a file that we could not read is never written
     return text
 
 
 def read(path: Path) -> Arguments:
     """The arguments of `Model` for an SBML file."""
     document = documents.parsed(documents.text_of(path))
-    found, notices = translated(document)
+    found, notices = translate(document)
     annotation = document.xml.find(f"{{*}}model/{{*}}annotation/{{{NAMESPACE}}}declaration")
     if annotation is not None:
-        found, notices = _reconciled(found, notices, annotation.text or "")
+        found, notices = _reconcile(found, notices, annotation.text or "")
     for notice in notices:
-        doubt(f"{path.name}: {notice}")
+        warn_ambiguous(f"{path.name}: {notice}")
     return found
 
 
@@ -66,12 +66,12 @@ def _annotated(model: Model) -> str:
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, "unicode")}\n'
 
 
-def _reconciled(found: Arguments, notices: list[str], text: str) -> tuple[Arguments, list[str]]:
+def _reconcile(found: Arguments, notices: list[str], text: str) -> tuple[Arguments, list[str]]:
     """What the file's mathematics says, with as much of the annotation's `text` as still fits."""
     try:
         with warnings.catch_warnings(action="ignore", category=ModelWarning):
             model = Model(**json.loads(text))
-        expected, foreseen = translated(documents.parsed(_annotated(model)))
+        expected, expected_notices = translate(documents.parsed(_annotated(model)))
     except (ValueError, TypeError, RecursionError) as error:
         return found, [*notices, f"fraclib's annotation is damaged, and is ignored: {error}"]
     declared, ids = arguments_of(model), writing.ids_of(model.symbols)
@@ -84,8 +84,8 @@ def _reconciled(found: Arguments, notices: list[str], text: str) -> tuple[Argume
             table = declared["initial" if names[key] in model.states else "parameters"]
             description = model.notes[names[key]].description
             table[names[key]] = {"value": number, "description": description}
-        return declared, [notice for notice in notices if notice not in foreseen]
-    return _salvaged(found, declared, ids, notices)
+        return declared, [notice for notice in notices if notice not in expected_notices]
+    return _keep_roles(found, declared, ids, notices)
 
 
 def _edited_numbers(found: Arguments, expected: Arguments) -> dict[str, float] | None:
@@ -106,7 +106,7 @@ def _edited_numbers(found: Arguments, expected: Arguments) -> dict[str, float] |
     return edits
 
 
-def _salvaged(
+def _keep_roles(
     found: Arguments, declared: Arguments, ids: Mapping[str, str], notices: list[str]
 ) -> tuple[Arguments, list[str]]:
     """An edited model keeps the roles of the names that it still has."""

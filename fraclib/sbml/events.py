@@ -22,16 +22,18 @@ from ..models.expressions.piecewise import (
     Cases,
     Comparison,
     Jump,
+    as_condition,
     comparison,
     negation,
-    truth,
 )
 from .mathml import RateOf
 from .network import Event
 
 MAX_FIRINGS = 500  # each is compared with every other
 MAX_STEPS = 5000  # assignments that build on earlier ones, over all the orders that are possible
-BEFORE, AT, NOW, AFTER = -1, 0, 0.5, 1  # t >= 5 fires AT 5, and t > 5 AFTER it; NOW sees the first
+# The order of what happens at one time: t >= 5 fires AT 5, and t > 5 AFTER it. A formula that is
+# evaluated at that time, NOW, sees the effect of the first alone.
+AT, NOW, AFTER = 0, 0.5, 1
 
 
 class Moment(NamedTuple):
@@ -54,7 +56,9 @@ class Firing:
     read_at: Moment
 
 
-def obstacle(event: Event, states: Collection[str], targets: Collection[str]) -> str | None:
+def unsupported_reason(
+    event: Event, states: Collection[str], targets: Collection[str]
+) -> str | None:
     """Why an event is not supported, if it is not. Its formulas must have their rules written out.
 
     `targets` are the quantities that any event sets.
@@ -103,7 +107,7 @@ def _firings(event: Event) -> Iterator[Firing]:
             test: Cases(switched(test.truths, at), Above(slope, 0), switched(test.truths[::-1], at))
             for test, (at, slope) in crossings.items()
         }
-        return truth(event.trigger.xreplace(values))
+        return as_condition(event.trigger.xreplace(values))
 
     start = sp.S.Zero
     rises = {} if event.initial_value else {(start, AT): holds(start, AT)}
@@ -120,8 +124,8 @@ def _firings(event: Event) -> Iterator[Firing]:
             yield Firing(event, condition, moment, read_at)
 
 
-class Timeline:
-    """The `definitions` that take the place of events for which there is no `obstacle`.
+class EventSchedule:
+    """The `definitions` that take the place of events for which there is no `unsupported_reason`.
 
     Args:
         events: The events.
@@ -133,11 +137,11 @@ class Timeline:
     def __init__(
         self,
         events: Sequence[Event],
-        firsts: Mapping[str, sp.Expr],
+        initial_values: Mapping[str, sp.Expr],
         number: Callable[[sp.Expr], float],
         unused_name: Callable[[str], str],
     ) -> None:
-        self._firsts, self._number, self._unused_name = firsts, number, unused_name
+        self._initial_values, self._number, self._unused_name = initial_values, number, unused_name
         self._steps: dict[tuple[Firing, str, tuple[Firing, ...]], sp.Expr] = {}
         self.definitions: dict[str, sp.Expr] = {}
         found = [firing for event in events for firing in _firings(event)]
@@ -149,7 +153,7 @@ class Timeline:
         for _, together in groupby(active, key=lambda firing: self._ranks[firing][:2]):
             for first, second in combinations(together, 2):
                 self._check_simultaneous(first, second)
-        for name in firsts:
+        for name in initial_values:
             self.definitions[name] = self._value(name, Moment(TIME, NOW), firings)
         self._name_times(firings)
 
@@ -200,7 +204,7 @@ class Timeline:
             ]
             condition = AllOf(happened[i], *map(negation, overruled))
             cases[:0] = self._assigned(firing, name, firings), condition
-        return Cases(*cases, self._firsts[name])
+        return Cases(*cases, self._initial_values[name])
 
     def _is_later(self, one: Firing, other: Firing) -> sp.Expr:
         if one.moment.time.is_Number and other.moment.time.is_Number:  # quicker than SymPy
@@ -209,7 +213,7 @@ class Timeline:
 
     def _assigned(self, firing: Firing, name: str, firings: tuple[Firing, ...]) -> sp.Expr:
         value = firing.event.assignments[name].xreplace({TIME: firing.read_at.time})
-        used = sorted(s.name for s in value.free_symbols if s.name in self._firsts)
+        used = sorted(s.name for s in value.free_symbols if s.name in self._initial_values)
         if not used:
             return value
         earlier = tuple(f for f in firings if f is not firing and self._is_later(firing, f) != 0)

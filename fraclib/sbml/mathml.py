@@ -8,9 +8,9 @@ from typing import Any
 import libsbml
 import sympy as sp
 
-from ..models.expressions import piecewise as choices
+from ..models.expressions import piecewise
 from ..models.expressions.definitions import MAX_FORMULA_SIZE
-from ..models.expressions.limits import Refused, combine
+from ..models.expressions.limits import FormulaError, checked_apply
 from ..models.expressions.parser import FUNCTIONS, TIME, exact
 from ..models.expressions.past import Past
 
@@ -27,32 +27,34 @@ class RateOf(sp.Function):
 
 
 def _inverse(x: sp.Expr) -> sp.Expr:
-    return combine(sp.Pow, [x, sp.S.NegativeOne])
+    return checked_apply(sp.Pow, [x, sp.S.NegativeOne])
 
 
 def _call(name: str, *operands: sp.Expr) -> sp.Expr:
-    return combine(FUNCTIONS[name], operands)
+    return checked_apply(FUNCTIONS[name], operands)
 
 
 def _quotient(x: sp.Expr, y: sp.Expr) -> sp.Expr:
     """x/y, rounded towards zero."""
     ratio = x * _inverse(y)
-    return choices.Cases(_call("floor", ratio), choices.AtLeast(ratio, 0), _call("ceiling", ratio))
+    return piecewise.Cases(
+        _call("floor", ratio), piecewise.AtLeast(ratio, 0), _call("ceiling", ratio)
+    )
 
 
-def _chained(kind: type[choices.Comparison]) -> Callable[..., sp.Expr]:
-    return lambda *sides: choices.AllOf(*(kind(*pair) for pair in pairwise(sides)))
+def _chained(kind: type[piecewise.Comparison]) -> Callable[..., sp.Expr]:
+    return lambda *sides: piecewise.AllOf(*(kind(*pair) for pair in pairwise(sides)))
 
 
 # By MathML's names, the functions that formulas have too.
 SHARED = {name: name for name in "abs ceiling exp factorial floor ln max min".split()}  # noqa: SIM905
 COMPARISONS = {
-    "lt": choices.Below,
-    "leq": choices.AtMost,
-    "eq": choices.Equal,
-    "neq": choices.Unequal,
-    "geq": choices.AtLeast,
-    "gt": choices.Above,
+    "lt": piecewise.Below,
+    "leq": piecewise.AtMost,
+    "eq": piecewise.Equal,
+    "neq": piecewise.Unequal,
+    "geq": piecewise.AtLeast,
+    "gt": piecewise.Above,
 }
 _RECIPROCALS = {"csc": "sin", "sec": "cos", "cot": "tan"}
 _RECIPROCALS |= {f"{name}h": f"{of}h" for name, of in _RECIPROCALS.items()}
@@ -70,17 +72,19 @@ _OPERATIONS: dict[str, Callable[..., sp.Expr]] = {
     "times": sp.Mul,
     "minus": lambda x, y=None: -x if y is None else x - y,
     "divide": lambda x, y: x * _inverse(y),
-    "power": lambda x, y: combine(sp.Pow, [x, y]),
-    "root": lambda degree, x: combine(sp.Pow, [x, _inverse(degree)]),
+    "power": lambda x, y: checked_apply(sp.Pow, [x, y]),
+    "root": lambda degree, x: checked_apply(sp.Pow, [x, _inverse(degree)]),
     "log": lambda base, x: _call("ln", x) * _inverse(_call("ln", base)),
     "quotient": _quotient,
     "rem": lambda x, y: x - y * _quotient(x, y),
-    "and": choices.AllOf,
-    "or": choices.AnyOf,
-    "not": choices.negation,
-    "xor": lambda *parts: choices.truth(_call("mod", sp.Add(*map(choices.truth, parts)), sp.S(2))),
-    "implies": lambda x, y: choices.AnyOf(choices.negation(x), y),
-    "piecewise": choices.Cases,
+    "and": piecewise.AllOf,
+    "or": piecewise.AnyOf,
+    "not": piecewise.negation,
+    "xor": lambda *parts: piecewise.as_condition(
+        _call("mod", sp.Add(*map(piecewise.as_condition, parts)), sp.S(2))
+    ),
+    "implies": lambda x, y: piecewise.AnyOf(piecewise.negation(x), y),
+    "piecewise": piecewise.Cases,
     "delay": Past,
     "rateOf": RateOf,
 }
@@ -112,7 +116,7 @@ _NAMED_BY_TYPE |= {  # and Level 1 keeps its own spellings, such as log for ln
 Scope = Mapping[str, tuple[sp.Expr, int]]  # local names, each with its size once written out
 
 
-class Reader:
+class MathReader:
     """Reads the formulas of one `model`, in which each id means its entry in `symbols`."""
 
     def __init__(self, model: Any, symbols: Mapping[str, sp.Expr]) -> None:
@@ -128,7 +132,7 @@ class Reader:
         self._size = 0
         try:
             return self._read(element.getMath(), {k: (x, 1) for k, x in (local or {}).items()})
-        except Refused as error:
+        except FormulaError as error:
             raise ValueError(f"{where} {error}") from None
         except RecursionError:
             raise ValueError(f"{where} is too deeply nested, or a function calls itself") from None
@@ -137,7 +141,7 @@ class Reader:
         kind = node.getType()
         self._size += scope.get(node.getName(), (None, 1))[1] if kind == libsbml.AST_NAME else 1
         if self._size > MAX_FORMULA_SIZE:
-            raise Refused(f"has over {MAX_FORMULA_SIZE:,} operations")
+            raise FormulaError(f"has over {MAX_FORMULA_SIZE:,} operations")
         if kind in _CONSTANTS:
             return _CONSTANTS[kind]
         if node.isNumber():
@@ -145,12 +149,12 @@ class Reader:
         name = node.getName()
         if kind == libsbml.AST_NAME:
             if name not in scope and name not in self._symbols:
-                raise Refused(f"uses {name!r}, which the model does not declare")
+                raise FormulaError(f"uses {name!r}, which the model does not declare")
             return scope[name][0] if name in scope else self._symbols[name]
         if kind == libsbml.AST_FUNCTION:
             return self._call(name, _operands(node), scope)
         if kind not in _NAMED_BY_TYPE:
-            raise Refused(f"uses the function {name!r}, which is not supported")
+            raise FormulaError(f"uses the function {name!r}, which is not supported")
         name, children = _NAMED_BY_TYPE[kind], _operands(node)
         if name == "piecewise" and len(children) % 2 and _is_nan(children[-1]):
             children.pop()
@@ -158,16 +162,16 @@ class Reader:
         try:
             if not node.hasCorrectNumberArguments():
                 raise TypeError
-            return combine(_OPERATIONS[name], operands)
+            return checked_apply(_OPERATIONS[name], operands)
         except (TypeError, IndexError):
-            raise Refused(f"gives {name} {len(operands)} arguments") from None
+            raise FormulaError(f"gives {name} {len(operands)} arguments") from None
 
     def _call(self, name: str, arguments: list[Any], scope: Scope) -> sp.Expr:
         function = self._functions.get(name)
         if function is None or function.getBody() is None:
-            raise Refused(f"calls the function {name!r}, which the model does not define")
+            raise FormulaError(f"calls the function {name!r}, which the model does not define")
         if function.getNumArguments() != len(arguments):
-            raise Refused(f"gives {name} {len(arguments)} arguments")
+            raise FormulaError(f"gives {name} {len(arguments)} arguments")
         bound, size = {}, self._size
         for i, argument in enumerate(arguments):
             value = self._read(argument, scope)
@@ -178,7 +182,9 @@ class Reader:
         if DERIVATIVE_MARK in marks and len(bound) == 1:
             return RateOf(value)
         if any(mark in marks for mark in OTHER_MARKS):
-            raise Refused(f"calls {name!r}, a random or special function that is not supported")
+            raise FormulaError(
+                f"calls {name!r}, a random or special function that is not supported"
+            )
         return self._read(function.getBody(), bound)
 
 
@@ -202,7 +208,9 @@ def _is_nan(node: Any) -> bool:
 def _number(node: Any) -> sp.Expr:
     value = node.getValue()
     if not math.isfinite(value):
-        raise Refused(f"holds {'NaN' if math.isnan(value) else 'infinity'}, which is not supported")
+        raise FormulaError(
+            f"holds {'NaN' if math.isnan(value) else 'infinity'}, which is not supported"
+        )
     if node.isRational():
         return sp.Rational(node.getNumerator(), node.getDenominator())
     if node.getType() == libsbml.AST_REAL_E and value:  # libSBML's own product is a little off

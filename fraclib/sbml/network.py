@@ -9,7 +9,7 @@ import sympy as sp
 
 from ..models.expressions.parser import KEYWORDS, TIME, exact, symbol
 from ..solvers.adaptive import MAX_STATES
-from .mathml import RateOf, Reader
+from .mathml import MathReader, RateOf
 
 RESERVED = (TIME.name, *KEYWORDS)
 
@@ -65,7 +65,7 @@ class Network:
         self.notices: list[str] = []
         _check_supported(model)
         self._model, self._symbols = model, dict[str, sp.Expr]()
-        self._read = Reader(model, self._symbols)
+        self._read = MathReader(model, self._symbols)
         self._declare()
         self._read_rules()
         self._ruled = {*self.rules, *self.rates}
@@ -73,7 +73,7 @@ class Network:
             self._place(species)
         self._read_initial_assignments()
         for reaction in model.getListOfReactions():
-            self._react(reaction)
+            self._read_reaction(reaction)
         self.events = [self._event(event, i) for i, event in enumerate(model.getListOfEvents(), 1)]
 
     def unused_name(self, stem: str) -> str:
@@ -149,7 +149,7 @@ class Network:
             if name not in self.rates and size.name in self._ruled:
                 self.diluted[name] = -symbol(name) * RateOf(size) / size
 
-    def _react(self, reaction: Any) -> None:
+    def _read_reaction(self, reaction: Any) -> None:
         key, law = reaction.getId(), reaction.getKineticLaw()
         local = {}
         for parameter in map(law.getParameter, range(law.getNumParameters())) if law else ():

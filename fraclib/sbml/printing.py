@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ..models.expressions.latex import place
+from ..models.expressions.latex import print_order
 from ..models.expressions.parser import (
     FUNCTIONS,
     MAX_ARGUMENTS,
@@ -39,7 +39,7 @@ class _Part(NamedTuple):
     length: int
 
 
-class Speller:
+class FormulaPrinter:
     """Writes the formulas of one model, and collects the `definitions` that they are cut into.
 
     Args:
@@ -57,21 +57,21 @@ class Speller:
         self.definitions: dict[str, str] = {}
 
     def __call__(self, expression: sp.Expr) -> str:
-        return self._text(self._fitted(expression).expression)
+        return self._text(self._split_to_fit(expression).expression)
 
-    def _fitted(self, node: sp.Expr) -> _Part:
+    def _split_to_fit(self, node: sp.Expr) -> _Part:
         if not node.args:
             return _Part(node, 0 if node.is_Symbol else LEVELS - 1, len(self._text(node)))
-        parts = [self._fitted(operand) for operand in node.args]
+        parts = [self._split_to_fit(operand) for operand in node.args]
         for i, part in enumerate(parts):
             if part.length > LONGEST_OPERAND or part.depth >= MAX_DEPTH - LEVELS:
-                parts[i] = self._defined(part.expression)
+                parts[i] = self._define(part.expression)
         if isinstance(node, Past) and (node.state.args or str(node.state) in FUNCTIONS):
-            parts[0] = self._defined(parts[0].expression)  # only a name can be delayed
+            parts[0] = self._define(parts[0].expression)  # only a name can be delayed
         most = MAX_ARGUMENTS if isinstance(node, sp.Min | sp.Max) else len(parts)
         while (first := _first_that_fits(parts, most)) > 0:
             first += first % 2 if isinstance(node, Cases) else 0  # a value keeps its condition
-            parts[first:] = [self._defined(node.func(*(p.expression for p in parts[first:])))]
+            parts[first:] = [self._define(node.func(*(p.expression for p in parts[first:])))]
         operands = tuple(part.expression for part in parts)
         return _Part(
             node if operands == node.args else node.func(*operands),
@@ -79,7 +79,7 @@ class Speller:
             sum(part.length + PUNCTUATION for part in parts),
         )
 
-    def _defined(self, expression: sp.Expr) -> _Part:
+    def _define(self, expression: sp.Expr) -> _Part:
         if expression not in self._named:
             name = self._unused_name(f"part_{len(self._named) + 1}")
             self.definitions[name] = self._text(expression)
@@ -94,16 +94,18 @@ class Speller:
         if node in (sp.pi, sp.E):
             return self._pi if node == sp.pi else "exp(1)"
         if node.is_Add:
-            terms = sorted(node.args, key=lambda x: (x.could_extract_minus_sign(), self._place(x)))
+            terms = sorted(
+                node.args, key=lambda x: (x.could_extract_minus_sign(), self._print_order(x))
+            )
             return " + ".join(map(self._text, terms)).replace(" + -", " - ")
         if node.is_Mul or _is_divisor(node):
             return self._product(node)
         if node.is_Pow:
             return f"{self._factor(node.base, True)}^{self._factor(node.exp, True)}"
         if isinstance(node, Condition):
-            return f"({node.spelt(self._text)})"
+            return f"({node.to_text(self._text)})"
         if isinstance(node, Cases):
-            return node.spelt(self._text)
+            return node.to_text(self._text)
         if isinstance(node, Past):
             return f"{self._text(node.state)}(t - {self._factor(node.lag)})"
         if isinstance(node, sp.cot):  # which SymPy makes of tan(x + pi/2)
@@ -112,12 +114,12 @@ class Speller:
             raise ValueError(f"a formula comes to {node}, which is not a finite real number")
         return f"{_CALLS[node.func]}({', '.join(map(self._text, node.args))})"
 
-    def _place(self, part: sp.Expr) -> tuple[object, ...]:
-        return place(part, self._states)
+    def _print_order(self, part: sp.Expr) -> tuple[object, ...]:
+        return print_order(part, self._states)
 
     def _product(self, node: sp.Expr) -> str:
         number, rest = node.as_coeff_Mul()
-        factors = sorted(sp.Mul.make_args(rest), key=self._place)
+        factors = sorted(sp.Mul.make_args(rest), key=self._print_order)
         size = abs(number)
         top, bottom = (size, sp.S.One) if decimal(size) else size.as_numer_denom()
         above = [top, *(factor for factor in factors if not _is_divisor(factor))]

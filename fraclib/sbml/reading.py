@@ -10,8 +10,8 @@ from typing import Any
 import sympy as sp
 
 from ..models.expressions.codegen import derivative
-from ..models.expressions.compiled import follow, names_used, value_of
-from ..models.expressions.definitions import Definitions, in_order
+from ..models.expressions.compiled import evaluate_formulas, names_used, value_of
+from ..models.expressions.definitions import Definitions, dependency_order
 from ..models.expressions.parser import TIME, symbol
 from ..models.expressions.past import Past
 from ..models.expressions.piecewise import Jump
@@ -19,10 +19,10 @@ from . import events
 from .documents import Document
 from .mathml import RateOf
 from .network import Event, Network
-from .printing import Speller
+from .printing import FormulaPrinter
 
 
-def translated(document: Document) -> tuple[dict[str, Any], list[str]]:
+def translate(document: Document) -> tuple[dict[str, Any], list[str]]:
     """The arguments for a document's model, and what its user must be warned of."""
     model = document.sbml.getModel()
     network = Network(model)
@@ -37,16 +37,16 @@ def translated(document: Document) -> tuple[dict[str, Any], list[str]]:
     return arguments, network.notices
 
 
-def _users(formulas: Mapping[str, sp.Expr], names: Iterable[str]) -> set[str]:
+def _dependents(formulas: Mapping[str, sp.Expr], names: Iterable[str]) -> set[str]:
     """`names`, and those of `formulas` that use any of them, however indirectly."""
     found = set(names)
-    for name in in_order(formulas, "rules"):
+    for name in dependency_order(formulas, "rules"):
         if not found.isdisjoint(names_used(formulas[name])):
             found.add(name)
     return found
 
 
-def _behind(formulas: Mapping[str, sp.Expr], users: Iterable[sp.Expr]) -> set[str]:
+def _dependencies(formulas: Mapping[str, sp.Expr], users: Iterable[sp.Expr]) -> set[str]:
     """The names that `users` use, and those that their `formulas` use in turn."""
     found: set[str] = set()
     waiting = list(users)
@@ -69,7 +69,7 @@ class _Translation:
         self.states = [name for name in network.descriptions if name in self.rates]
         if not self.states:
             raise ValueError("it has no states: no reaction or rate rule changes anything")
-        self.varying = _users(self.rules, [TIME.name, *self.states, *self.targets])
+        self.varying = _dependents(self.rules, [TIME.name, *self.states, *self.targets])
         self._rewrite(Past, lambda x, lag: Past(x, lag) if self._varies(x) else x)
         self._drop_unused_reactions()
         for name in self.rules.keys() - self.varying:
@@ -91,7 +91,7 @@ class _Translation:
     def _resolve_rates(self) -> None:
         """Write out each rateOf, and dilute the concentrations in compartments that vary."""
         diluted, moving = self.network.diluted, [TIME.name, *self.rates, *self.targets]
-        self._check_compartments(_users(self.rules, moving))
+        self._check_compartments(_dependents(self.rules, moving))
         self._rates_of: dict[sp.Expr, sp.Expr] = {TIME: sp.S.One}
         dilutions = {name: x.replace(RateOf, self._rate_of) for name, x in diluted.items()}
         self._rewrite(RateOf, self._rate_of)
@@ -106,7 +106,7 @@ class _Translation:
             for name, rule in self.rules.items()
             if any(used in varying for jump in rule.atoms(Jump) for used in names_used(jump))
         ]
-        uneven = _users(self.rules, [*jumping, *self.targets])
+        uneven = _dependents(self.rules, [*jumping, *self.targets])
         for name, compartment in self.network.contained.items():
             if compartment.name in uneven:
                 raise ValueError(
@@ -137,31 +137,33 @@ class _Translation:
         formulas = [*self.rates.values(), *self.flows.values(), *self.starts.values()]
         formulas += [rule for name, rule in self.rules.items() if name not in reactions]
         formulas += [x for event in self.network.events for x in event.formulas]
-        for name in reactions - _behind(self.rules, formulas):
+        for name in reactions - _dependencies(self.rules, formulas):
             del self.rules[name]
 
     def _timed_events(self) -> list[Event]:
         """The supported events. Another is refused, unless it cannot affect any state."""
-        written_out = [self._in_full(event) for event in self.network.events]
-        obstacles = {e: events.obstacle(e, self.states, self.targets) for e in written_out}
-        timed = [event for event, obstacle in obstacles.items() if obstacle is None]
+        written_out = [self._expand(event) for event in self.network.events]
+        reasons = {e: events.unsupported_reason(e, self.states, self.targets) for e in written_out}
+        timed = [
+            event for event, unsupported_reason in reasons.items() if unsupported_reason is None
+        ]
         inputs: dict[str, list[sp.Expr]] = {}
         for event in written_out:
             for name in event.assignments:
-                used = event.formulas if obstacles[event] else [event.assignments[name]]
+                used = event.formulas if reasons[event] else [event.assignments[name]]
                 inputs.setdefault(name, []).extend(used)
         influences = self.rules | {name: sp.Tuple(*used) for name, used in inputs.items()}
         dynamics = {
             *self.states,
-            *_behind(influences, [*self.rates.values(), *self.flows.values()]),
+            *_dependencies(influences, [*self.rates.values(), *self.flows.values()]),
         }
-        for event, obstacle in obstacles.items():
-            if obstacle is None:
+        for event, unsupported_reason in reasons.items():
+            if unsupported_reason is None:
                 continue
-            message = f"{event.title} is not supported, since {obstacle}"
+            message = f"{event.title} is not supported, since {unsupported_reason}"
             if not dynamics.isdisjoint(event.assignments):
                 raise ValueError(f"{message}. An event must be timed, and set parameters")
-            sources = {name: _behind(influences, [symbol(name)]) for name in influences}
+            sources = {name: _dependencies(influences, [symbol(name)]) for name in influences}
             lost = sorted(name for name in sources if sources[name] & event.assignments.keys())
             left_out = f"it is left out, with {', '.join(lost)}" if lost else "it is left out"
             self.network.notices.append(f"{message}. It affects no state, so {left_out}")
@@ -169,9 +171,9 @@ class _Translation:
             self.left_out |= set(lost)
         return timed
 
-    def _in_full(self, event: Event) -> Event:
+    def _expand(self, event: Event) -> Event:
         def full(formula: sp.Expr) -> sp.Expr:
-            return self.shorthands.in_full(formula, event.title)
+            return self.shorthands.expand(formula, event.title)
 
         return dataclasses.replace(
             event,
@@ -189,7 +191,7 @@ class _Translation:
         starts = {}
         for name in self.starts.keys() - self.rules.keys():
             where = f"the initial assignment to {name}"
-            formula = self.shorthands.in_full(self.starts[name], where)
+            formula = self.shorthands.expand(self.starts[name], where)
             if formula.has(Past) or (has_delay and name in self.states and formula.has(TIME)):
                 raise ValueError(f"{where} reaches before t = 0, which is not supported")
             starts[name] = formula.xreplace({TIME: sp.S.Zero})
@@ -198,33 +200,41 @@ class _Translation:
         # A parameter cannot use what varies, so the first value of that becomes a parameter too.
         kept = {name: formula for name, formula in starts.items() if name not in self.left_out}
         constants = [formula for name, formula in kept.items() if name not in self.states]
-        of_states = _behind(starts, (starts[s] for s in self.states if s in starts))
-        needed = {*self.targets, *_behind(starts, constants), *(of_states & self.left_out)}
+        of_states = _dependencies(starts, (starts[s] for s in self.states if s in starts))
+        needed = {*self.targets, *_dependencies(starts, constants), *(of_states & self.left_out)}
         needed &= self.varying
-        self.firsts: dict[str, sp.Expr] = {}
+        self.initial_values: dict[str, sp.Expr] = {}
         for name, description in list(self.network.descriptions.items()):
             if name in needed and name in starts:
                 first = self.network.unused_name(f"{name}_0")
                 self.network.descriptions[first] = f"{description or name} at the start"
-                self.firsts[name], starts[first] = symbol(first), starts.pop(name)
+                self.initial_values[name], starts[first] = symbol(first), starts.pop(name)
                 if name in self.states:
                     starts[name] = symbol(first)
-        renamed = {symbol(name): first for name, first in self.firsts.items()}
+        renamed = {symbol(name): first for name, first in self.initial_values.items()}
         self.starts = {n: x.xreplace(renamed) for n, x in starts.items() if n not in self.left_out}
 
     def _check_values(self, timed: Iterable[Event]) -> None:
         formulas = [*self.rules.values(), *self.rates.values(), *self.flows.values()]
         formulas += [*self.starts.values(), *(x for event in timed for x in event.formulas)]
-        used = _behind({}, formulas) | {*self.states, *self.targets}
-        if missing := used - {TIME.name, *self.left_out, *self.rules, *self.starts, *self.firsts}:
+        used = _dependencies({}, formulas) | {*self.states, *self.targets}
+        if missing := used - {
+            TIME.name,
+            *self.left_out,
+            *self.rules,
+            *self.starts,
+            *self.initial_values,
+        }:
             raise ValueError(f"the file gives no finite value for {', '.join(sorted(missing))}")
 
     def _schedule(self, timed: list[Event]) -> None:
         if timed:
-            values = follow({n: self.starts[n] for n in in_order(self.starts, "values")}, {})
-            self.rules |= events.Timeline(
+            values = evaluate_formulas(
+                {n: self.starts[n] for n in dependency_order(self.starts, "values")}, {}
+            )
+            self.rules |= events.EventSchedule(
                 timed,
-                {name: self.firsts[name] for name in self.targets},
+                {name: self.initial_values[name] for name in self.targets},
                 lambda formula: value_of(formula, values),
                 self.network.unused_name,
             ).definitions
@@ -238,11 +248,15 @@ class _Translation:
     def arguments(self) -> dict[str, Any]:
         """Those of `Model`, but for the name and the source."""
         descriptions = self.network.descriptions
-        text = Speller(self.states, "pi" in descriptions, self.network.unused_name)
+        text = FormulaPrinter(self.states, "pi" in descriptions, self.network.unused_name)
 
         def entry(name: str) -> dict[str, Any]:
             formula = self.starts[name]
-            value = text(formula) if formula.free_symbols else follow({name: formula}, {})[name]
+            value = (
+                text(formula)
+                if formula.free_symbols
+                else evaluate_formulas({name: formula}, {})[name]
+            )
             return {"value": value, "provenance": "stated", "description": descriptions[name]}
 
         constants = [n for n in descriptions if n in self.starts and n not in self.rates]

@@ -16,7 +16,7 @@ from ..models.expressions.past import Past
 from ..models.expressions.piecewise import AtLeast, Cases, Comparison, Condition, Junction
 from ..models.expressions.spelling import by_known_name
 from ..models.files.arguments import arguments_of
-from ..models.flows import Flow, declared
+from ..models.flows import Flow, parse_flows
 from .mathml import COMPARISONS, SHARED
 from .printing import decimal
 
@@ -64,7 +64,7 @@ class _Writer:
         for name, text in texts.get("definitions", {}).items():
             self._math(self._listed("assignmentRule", variable=self._ids[name]), self._parsed(text))
 
-        flows = declared(texts.get("flows", {}), model.states, model.symbols)
+        flows = parse_flows(texts.get("flows", {}), model.states, model.symbols)
         reacting = {end for flow in flows for end in (flow.source, flow.target)}
         equations = by_known_name(texts.get("equations", {}), model.states, "a state")
         for state in model.states:

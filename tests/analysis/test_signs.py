@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 from fraclib.analysis.signs import certificates, proofs
 from fraclib.analysis.signs.decide import prove, sample
 from fraclib.analysis.signs.region import Region, Scope
-from fraclib.analysis.signs.search import Search
+from fraclib.analysis.signs.search import CounterexampleSearch
 
 x, y = sp.symbols("x y", real=True)
 ONE = sp.S.One
@@ -16,11 +16,13 @@ ONE = sp.S.One
 
 @pytest.fixture(autouse=True)
 def unshielded(monkeypatch):
-    monkeypatch.setattr(proofs, "WITNESSES", 0)
+    monkeypatch.setattr(proofs, "SCREENING_SAMPLES", 0)
 
 
 def search(*limits, signed=()):
-    return Search(Region({x: ONE, y: ONE}, {x: 1, y: 1}, frozenset(signed), limits), {})
+    return CounterexampleSearch(
+        Region({x: ONE, y: ONE}, {x: 1, y: 1}, frozenset(signed), limits), {}
+    )
 
 
 def is_proved(formula, where):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fraclib as fl
-from fraclib.fitting.batching import in_shared_steps, side_by_side
+from fraclib.fitting.batching import batched_map, solve_on_common_steps
 from fraclib.solvers.ensemble import solve as together
 
 DECAY = fl.Model({"y": "-k*y"}, {"k": 1}, {"y": 1})
@@ -21,7 +21,7 @@ def iterate(times):
     """k → exp(-k), so many times from 1, each by a solve."""
     k = 1.0
     for _ in range(times):
-        k = in_shared_steps([job(k)] * 4, END, OPTIONS)[0].y[0, -1]
+        k = solve_on_common_steps([job(k)] * 4, END, OPTIONS)[0].y[0, -1]
     return k
 
 
@@ -34,12 +34,12 @@ def test_searches_of_unlike_lengths_share_a_batch_a_round(monkeypatch):
     monkeypatch.setattr(
         together, "_solve_batch", lambda m, *a: sizes.append(len(m)) or solve(m, *a)
     )
-    assert list(side_by_side(iterate, [3, 0, 1, 2])) == pytest.approx([*map(exact, [3, 0, 1, 2])])
+    assert list(batched_map(iterate, [3, 0, 1, 2])) == pytest.approx([*map(exact, [3, 0, 1, 2])])
     assert sizes == [12, 8, 4]
 
 
 def test_searches_may_run_searches():
-    found = side_by_side(lambda n: list(side_by_side(iterate, [n, n + 1])), [1, 3])
+    found = batched_map(lambda n: list(batched_map(iterate, [n, n + 1])), [1, 3])
     assert np.ravel(list(found)) == pytest.approx([*map(exact, [1, 2, 3, 4])])
 
 
@@ -53,14 +53,16 @@ def test_an_error_ends_the_other_searches():
             ended.append(n)
 
     with pytest.raises(ZeroDivisionError):
-        list(side_by_side(search, [5, 1, 5]))
+        list(batched_map(search, [5, 1, 5]))
     assert ended == [1, 5, 5]
 
 
 def test_jobs_that_cannot_share_their_steps_are_not_answered():
     switched = fl.Model({"y": "-step(t - c)*y"}, {"c": 0.5}, {"y": 1})
     jobs = [switched.with_settings({"c": c}, fl.Caputo(1)) for c in [0.4] * 4 + [0.6] * 4]
-    assert in_shared_steps(jobs[:4], END, OPTIONS) and not in_shared_steps(jobs, END, OPTIONS)
+    assert solve_on_common_steps(jobs[:4], END, OPTIONS) and not solve_on_common_steps(
+        jobs, END, OPTIONS
+    )
 
 
 def test_the_time_of_a_switch_is_fitted_although_its_slope_needs_other_steps():

@@ -34,8 +34,8 @@ def test_a_line_has_the_textbook_intervals_aic_and_bands():
     assert fit.intervals["y"] == pytest.approx(
         line.intercept + signs * t * line.intercept_stderr, abs=0.01
     )
-    resampled = fit.confidence_intervals("bootstrap", samples=150)["slope"]
-    assert resampled == pytest.approx(line.slope + signs * t * line.stderr, abs=0.6 * line.stderr)
+    bootstrap = fit.confidence_intervals("bootstrap", samples=150)["slope"]
+    assert bootstrap == pytest.approx(line.slope + signs * t * line.stderr, abs=0.6 * line.stderr)
 
     residuals = y - line.intercept - line.slope * DAYS
     assert fit.residuals["y"].to_numpy() == pytest.approx(residuals, abs=1e-6)

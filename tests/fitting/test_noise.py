@@ -9,7 +9,7 @@ from scipy import linalg, optimize, stats
 import fraclib as fl
 from fraclib.fitting import copula, diagnostics
 from fraclib.fitting.losses import LOSSES
-from fraclib.fitting.noise_model import Noise, Scatter
+from fraclib.fitting.noise_model import Noise, NoiseModel
 from fraclib.fitting.objective import Objective, Optimum
 
 pytestmark = pytest.mark.slow
@@ -136,7 +136,7 @@ def test_paths_are_correlated_from_day_to_day(line):
 
 
 def pair(loss, counts, mean, spread, correlation):
-    scatter = Scatter(LOSSES[loss], DAYS[:2], np.ones((1, 2), bool), autocorrelated=True)
+    scatter = NoiseModel(LOSSES[loss], DAYS[:2], np.ones((1, 2), bool), autocorrelated=True)
     noise = Noise(spread, correlation, NO_WEEK)
     return scatter.log_likelihood(np.array(counts, float), np.full(2, float(mean)), noise)
 
@@ -213,7 +213,7 @@ def test_a_band_of_strongly_correlated_counts_is_near_the_true_one(method, sampl
 @pytest.mark.parametrize("loss", ["poisson", "negative-binomial"])
 def test_a_score_gives_its_count_back_far_into_the_tails(loss):
     y, mean = np.array([0.0, 150, 200, 260, 500, 700]), np.full(6, 200.0)
-    middle = copula.confined(*LOSSES[loss].score_range(y, mean, 90)).mean
+    middle = copula.truncated_normal(*LOSSES[loss].score_range(y, mean, 90)).mean
     assert LOSSES[loss].observation(middle, mean, 90) == pytest.approx(y, rel=0.03)
 
 
@@ -260,7 +260,7 @@ def test_the_warning_is_rare_without_cause_and_usual_with_it(loss):
     t = np.arange(1.0, 81)
     mean = 500 * np.exp(-(((t - 35) / 14) ** 2))
     law = stats.nbinom(9, 9 / (9 + mean)) if loss == "negative-binomial" else stats.poisson(mean)
-    scatter = Scatter(LOSSES[loss], t, np.ones((1, 80), bool))
+    scatter = NoiseModel(LOSSES[loss], t, np.ones((1, 80), bool))
 
     def warns(correlation, seed):
         y = law.ppf(stats.norm.cdf(scores(t, correlation, seed)))

@@ -14,12 +14,12 @@ from scipy.interpolate import CubicHermiteSpline
 from scipy.optimize import brentq
 
 from ...checks import Array
-from .family import Family, Judgement
+from .family import Assessment, Family
 
 LONGEST, SHORTEST = 0.02, 1e-10  # steps; the longest crosses the range in 50
 GROWTH = 1.6  # of the step, after one that was taken
-TURN = 0.1  # radians between successive tangents, at which a curve still looks smooth
-DRIFT = 0.1  # of the step: a longer correction may have jumped to another branch
+MAX_ANGLE = 0.1  # radians between successive tangents, at which a curve still looks smooth
+MAX_CORRECTION = 0.1  # of the step: a longer correction may have jumped to another branch
 MAX_STEPS = 5000  # in each direction
 ITERATIONS, SETTLED = 10, 1e-9  # of Newton's method, whose error is about its last move squared
 RESIDUAL = 1e-9  # of the size of an equation's terms
@@ -32,7 +32,7 @@ ARRIVED = 1e-7  # the rest of that way is taken straight, and errs by its square
 NEARLY = 1e-4  # nearer than this to that zero, round-off may decide an eigenvalue's sign
 SAME = 1e-6  # points so near are one
 DECADE = 5  # a positive parameter is measured in units of at most this many times itself
-RUNAWAY = 10  # times the largest state that any search found: the branch has left the picture
+ESCAPE_FACTOR = 10  # times the largest state that any search found: the branch has left the picture
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Node:
     tangent: Array
 
 
-class Chart:
+class Scaling:
     """The `family`, with the size of each state, judged from some of its `points`."""
 
     def __init__(self, family: Family, points: Array, initial: Array) -> None:
@@ -52,7 +52,7 @@ class Chart:
         sizes = [np.median(y[y > 0]) if y.any() else np.nan for y in states.T]
         unseen = min((size for size in sizes if size > 0), default=largest or 1.0)
         self._typical = np.nan_to_num(sizes, nan=unseen)
-        self.ceiling = RUNAWAY * (largest or 1.0)
+        self.ceiling = ESCAPE_FACTOR * (largest or 1.0)
 
     def units(self, u: Array) -> Array:
         """The unit of each unknown near `u`. All the states together weigh as the parameter."""
@@ -91,13 +91,13 @@ class Curve:
     grew out of bounds. On a continuum, `free` marks the states that vary along that.
     """
 
-    def __init__(self, chart: Chart, seed: Array) -> None:
-        self.chart, self.free = chart, np.zeros(len(seed) - 1, dtype=bool)
-        self.unknowns = np.append(chart.family.occupied(seed[:-1]), True)
+    def __init__(self, scaling: Scaling, seed: Array) -> None:
+        self.scaling, self.free = scaling, np.zeros(len(seed) - 1, dtype=bool)
+        self.unknowns = np.append(scaling.family.occupied(seed[:-1]), True)
         self.nodes: list[Node] = []
         self.stalls: list[Array] = []
         self.escapes: list[Array] = []
-        self.landings: list[Array] = []  # the ends at which a state has fallen to zero
+        self.boundary_ends: list[Array] = []  # the ends at which a state has fallen to zero
         self._seed, self._is_closed = seed, False
 
     def follow(self) -> bool:
@@ -105,32 +105,34 @@ class Curve:
         start = self._start()
         if start is None:
             return False
-        ahead = self._walk(start)
-        behind = [] if self._is_closed else self._walk(Node(start.u, -start.tangent))[:0:-1]
+        ahead = self._continue_from(start)
+        behind = (
+            [] if self._is_closed else self._continue_from(Node(start.u, -start.tangent))[:0:-1]
+        )
         self.nodes = [*(Node(node.u, -node.tangent) for node in behind), *ahead]
         # One node may be flat by accident, as at a fold. On a continuum they all are.
         thirds = [self.nodes[len(self.nodes) * k // 3].u for k in (1, 2)]
-        flats = [self.chart.flat(u, ~self.chart.family.is_counter) for u in thirds]
+        flats = [self.scaling.flat(u, ~self.scaling.family.is_counter) for u in thirds]
         if all(map(len, flats)):
             self.free = (np.abs(np.vstack(flats)) > STILL).any(axis=0)
         return len(self.nodes) > 1
 
-    def judged(self, u: Array) -> Judgement:
+    def assess(self, u: Array) -> Assessment:
         """The stability at a point of the curve."""
         if not self.free.any():
-            return self.chart.family.judged(u)
-        flat = self.chart.flat(u, self.free) * self.chart.units(u)[:-1]
-        return self.chart.family.judged(u, flat)
+            return self.scaling.family.assess(u)
+        flat = self.scaling.flat(u, self.free) * self.scaling.units(u)[:-1]
+        return self.scaling.family.assess(u, flat)
 
     def _start(self) -> Node | None:
-        _, slopes = self.chart.balanced(self._seed, self.unknowns)
+        _, slopes = self.scaling.balanced(self._seed, self.unknowns)
         if not np.isfinite(slopes).all():
             return None
         tangent = np.zeros(len(self._seed))
         tangent[self.unknowns] = np.linalg.svd(slopes)[2][-1]
-        tangent *= np.copysign(self.chart.units(self._seed), tangent[-1])
+        tangent *= np.copysign(self.scaling.units(self._seed), tangent[-1])
         node = self.corrected(self._seed, tangent)
-        if node is None or self.chart.distance(self._seed, node.u) > SAME:
+        if node is None or self.scaling.distance(self._seed, node.u) > SAME:
             return None
         return Node(np.append(node.u[:-1], self._seed[-1]), node.tangent)
 
@@ -141,11 +143,11 @@ class Curve:
         """
         u, unknowns = guess * self.unknowns, self.unknowns
         for _ in range(ITERATIONS):
-            units = self.chart.units(u)[unknowns]
+            units = self.scaling.units(u)[unknowns]
             along = direction[unknowns] / units
             across = np.eye(len(units))[-1] * np.sign(along[-1]) if held else along
             try:
-                f, slopes = self.chart.balanced(u, unknowns)
+                f, slopes = self.scaling.balanced(u, unknowns)
             except ValueError:  # the model has no values here, as where a formula divides by zero
                 return None
             if not (np.isfinite(f).all() and np.isfinite(slopes).all() and across.any()):
@@ -163,19 +165,19 @@ class Curve:
             if np.abs(move).max() < SETTLED:
                 if np.abs(f + slopes @ move).max(initial=0) > RESIDUAL:
                     return None
-                u[:-1][np.abs(u[:-1]) < EMPTY * self.chart.units(u)[:-1]] = 0
+                u[:-1][np.abs(u[:-1]) < EMPTY * self.scaling.units(u)[:-1]] = 0
                 full = np.zeros(len(u))
                 full[unknowns] = tangent / np.linalg.norm(tangent) * units
                 return Node(u, full)
         return None
 
-    def _walk(self, start: Node) -> list[Node]:
+    def _continue_from(self, start: Node) -> list[Node]:
         """The nodes from `start` to the end of the range, a state's zero, or back to `start`."""
-        family, nodes, step = self.chart.family, [start], LONGEST / 2
+        family, nodes, step = self.scaling.family, [start], LONGEST / 2
         while step > SHORTEST and len(nodes) < MAX_STEPS:
             u, tangent = nodes[-1].u, nodes[-1].tangent
-            units = self.chart.units(u)
-            if u[:-1].max() > self.chart.ceiling:
+            units = self.scaling.units(u)
+            if u[:-1].max() > self.scaling.ceiling:
                 self.escapes.append(u)
                 return nodes
             limits = np.zeros(len(u))
@@ -186,9 +188,9 @@ class Curve:
             if room[-1] <= SHORTEST:
                 return nodes
             if room[:-1].min() < ARRIVED:
-                return self._landed(nodes, room[:-1])
+                return self._end_on_boundary(nodes, room[:-1])
             step = min(step, APPROACH * room[:-1].min())
-            node = self._stepped(nodes[-1], step, limits[-1] if room[-1] <= step else None)
+            node = self._step(nodes[-1], step, limits[-1] if room[-1] <= step else None)
             if node is None:
                 step /= 2
             elif len(nodes) > 2 and self._passes(nodes[-1], node, start.u):
@@ -198,58 +200,67 @@ class Curve:
                 nodes.append(node)
                 step = min(GROWTH * step, LONGEST)
         u = nodes[-1].u
-        if min(u[-1] - family.low, family.high - u[-1]) > SAME * self.chart.units(u)[-1]:
+        if min(u[-1] - family.low, family.high - u[-1]) > SAME * self.scaling.units(u)[-1]:
             self.stalls.append(u)
         return nodes
 
-    def _stepped(self, node: Node, step: float, end: float | None) -> Node | None:
+    def _step(self, node: Node, step: float, end: float | None) -> Node | None:
         """The next node, a `step` on or else at the `end` of the range. None if that is too far."""
         if end is not None:
             step = (end - node.u[-1]) / node.tangent[-1]
         guess = node.u + step * node.tangent
         if end is not None:
             guess[-1] = end
-        found, family = self.corrected(guess, node.tangent, held=end is not None), self.chart.family
+        found, family = (
+            self.corrected(guess, node.tangent, held=end is not None),
+            self.scaling.family,
+        )
         if found is None or found.u[:-1].min() < 0 or not family.low <= found.u[-1] <= family.high:
             return None
-        before, after = (n.tangent / self.chart.units(node.u) for n in (node, found))
-        is_smooth = before @ after > np.cos(TURN) * np.linalg.norm(before) * np.linalg.norm(after)
-        return found if is_smooth and self.chart.distance(guess, found.u) < DRIFT * step else None
+        before, after = (n.tangent / self.scaling.units(node.u) for n in (node, found))
+        is_smooth = before @ after > np.cos(MAX_ANGLE) * np.linalg.norm(before) * np.linalg.norm(
+            after
+        )
+        return (
+            found
+            if is_smooth and self.scaling.distance(guess, found.u) < MAX_CORRECTION * step
+            else None
+        )
 
-    def _landed(self, nodes: list[Node], room: Array) -> list[Node]:
+    def _end_on_boundary(self, nodes: list[Node], room: Array) -> list[Node]:
         """`nodes`, ending where the first state falls to zero after the step `room`."""
-        last, family = nodes[-1], self.chart.family
+        last, family = nodes[-1], self.scaling.family
         end = last.u + room.min() * last.tangent
         end[:-1][room < room.min() * (1 + NEARLY) + EMPTY] = 0
         end[:-1][end[:-1] < NEARLY * last.u[:-1]] = 0  # those that fall with it, as its square does
         end[-1] = min(max(end[-1], family.low), family.high)
-        self.landings.append(end)
-        clear = [node for node in nodes[1:] if self.chart.distance(node.u, end) > NEARLY]
-        is_new = self.chart.distance(nodes[0].u, end) > 0
+        self.boundary_ends.append(end)
+        clear = [node for node in nodes[1:] if self.scaling.distance(node.u, end) > NEARLY]
+        is_new = self.scaling.distance(nodes[0].u, end) > 0
         return [nodes[0], *clear, Node(end, last.tangent)] if is_new else nodes[:1]
 
     def between(self, a: Node, b: Node) -> CubicHermiteSpline:
         """The cubic from `a`, at 0, to `b`, at 1, which has their tangents."""
-        length, units = self.chart.distance(a.u, b.u), self.chart.units(a.u)
+        length, units = self.scaling.distance(a.u, b.u), self.scaling.units(a.u)
         slopes = [n.tangent * length / np.linalg.norm(n.tangent / units) for n in (a, b)]
         return CubicHermiteSpline([0, 1], [a.u, b.u], slopes)
 
     def _passes(self, a: Node, b: Node, u: Array) -> bool:
         """Whether `u` lies on the curve between two neighbouring nodes."""
-        units = self.chart.units(u)
+        units = self.scaling.units(u)
         chord, offset = (b.u - a.u) / units, (u - a.u) / units
         share = np.clip(offset @ chord / (chord @ chord), 0, 1) if chord.any() else 0
-        if np.linalg.norm(offset - share * chord) > DRIFT * np.linalg.norm(chord):
+        if np.linalg.norm(offset - share * chord) > MAX_CORRECTION * np.linalg.norm(chord):
             return False
         near = self.between(a, b)(share)
         near += (b.u - a.u) * (((u - near) / units) @ chord) / (chord @ chord)
         found = self.corrected(near, b.u - a.u)
-        return self.chart.distance(u, near if found is None else found.u) < SAME
+        return self.scaling.distance(u, near if found is None else found.u) < SAME
 
     def holds(self, u: Array) -> bool:
         """Whether the equilibrium `u` lies on the curve."""
-        points = np.array([node.u for node in self.nodes]) / self.chart.units(u)
-        gaps = np.linalg.norm(points - u / self.chart.units(u), axis=1)
+        points = np.array([node.u for node in self.nodes]) / self.scaling.units(u)
+        gaps = np.linalg.norm(points - u / self.scaling.units(u), axis=1)
         near = np.flatnonzero(gaps[:-1] < 2 * np.linalg.norm(np.diff(points, axis=0), axis=1))
         passing = (self._passes(self.nodes[i], self.nodes[i + 1], u) for i in near)
         return bool(gaps.min() < SAME) or any(passing)

@@ -14,7 +14,7 @@ from ...checks import Array
 from ...models import Model
 from ...operators import Operator
 from ...solvers.ivp import ORDINARY
-from ..reproduction.cached_r0 import RepeatedR0
+from ..reproduction.cached_r0 import CachedR0
 from ..steady_states.search import ORDER_DECIMALS, QUICK, TOO_LONG, search
 from ..steady_states.stability import Equilibria, stable_column
 from ..timeouts import time_limit
@@ -78,7 +78,7 @@ class Branches(pd.DataFrame):
             why = "a state has that name" if name in model.parameters else f"{name} is no parameter"
             raise ValueError(f"R0 cannot stand for {name}: {why}")
         tables = self._rows, self.curves, self.points
-        values, measure = np.unique(np.concatenate([f[name] for f in tables])), RepeatedR0(t)
+        values, measure = np.unique(np.concatenate([f[name] for f in tables])), CachedR0(t)
         found = pd.Series(0.0, index=values)
         for value in values:
             try:
@@ -249,12 +249,12 @@ def _probed(model: Model, name: str, grid: list[float], t: float | None) -> Iter
 
 def _with_missed(rows: list[Row], diagram: Diagram, values: list[float]) -> list[Row]:
     """`rows`, with the curves' points that the numerical searches at `values` did not find."""
-    rows, chart = list(rows), diagram.chart
+    rows, scaling = list(rows), diagram.scaling
     for value, curve in itertools.product(values, diagram.curves):
         for u in () if curve.free.any() else curve.crossings(value):
             known = (np.nan_to_num(other) for other, *_ in rows if other[-1] == value)
-            if all(chart.distance(u, other) > SAME for other in known):
-                rows.append((_shown(diagram, u), curve.judged(u).stability, False))
+            if all(scaling.distance(u, other) > SAME for other in known):
+                rows.append((_shown(diagram, u), curve.assess(u).stability, False))
 
     def as_in_a_search(row: Row) -> tuple[float, ...]:
         y = np.nan_to_num(row[0][:-1])
@@ -265,7 +265,7 @@ def _with_missed(rows: list[Row], diagram: Diagram, values: list[float]) -> list
 
 def _shown(diagram: Diagram, u: Array) -> Array:
     """A point with NaN for each counter."""
-    return np.where(np.append(diagram.chart.family.is_counter, False), np.nan, u)
+    return np.where(np.append(diagram.scaling.family.is_counter, False), np.nan, u)
 
 
 def _table(model: Model, name: str, points: list[Array]) -> pd.DataFrame:
@@ -278,9 +278,9 @@ def _tables(model: Model, name: str, diagram: Diagram | None) -> tuple[pd.DataFr
     along: list[Any] = []
     marked: list[Any] = []
     if diagram:
-        for branch, pieces in enumerate(diagram.pieces, 1):
-            along += [(_shown(diagram, u), branch, p.stability) for p in pieces for u in p.points]
-        marked = [(_shown(diagram, s.node.u), s.kind, s.eigenvalue) for s in diagram.specials]
+        for branch, segments in enumerate(diagram.segments, 1):
+            along += [(_shown(diagram, u), branch, p.stability) for p in segments for u in p.points]
+        marked = [(_shown(diagram, s.node.u), s.kind, s.eigenvalue) for s in diagram.special_points]
 
     def labelled(rows: list[Any], first: str, last: str) -> pd.DataFrame:
         labels = pd.DataFrame([row[1:] for row in rows], columns=[first, last])

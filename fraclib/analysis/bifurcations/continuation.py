@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...checks import Array
-from .arclength import SAME, Chart, Curve
+from .arclength import SAME, Curve, Scaling
 from .family import Family
-from .special_points import BRANCH_POINT, CORNER, Piece, Special, survey
+from .special_points import BRANCH_POINT, CORNER, Segment, SpecialPoint, find_special_points
 
 MAX_CURVES = 100  # more cannot be read, and n competing strains may have 2^n
 ASIDE = (1e-3, 1e-5)  # distances from a branch point at which the crossing branch is sought
@@ -17,53 +17,53 @@ MERGED = 1e-5  # special points so near are one, seen from two curves
 
 
 class Diagram:
-    """The `curves` through the `seeds`, each curve's `pieces`, and all their `specials`."""
+    """The `curves` through the `seeds`, each curve's `segments`, and all their `special_points`."""
 
     def __init__(self, family: Family, seeds: list[Array], initial: Array) -> None:
-        self.chart = Chart(family, np.reshape(seeds, (-1, len(initial) + 1)), initial)
+        self.scaling = Scaling(family, np.reshape(seeds, (-1, len(initial) + 1)), initial)
         self.curves: list[Curve] = []
-        self.pieces: list[list[Piece]] = []
-        self.specials: list[Special] = []
+        self.segments: list[list[Segment]] = []
+        self.special_points: list[SpecialPoint] = []
         waiting = deque(seeds)
         while waiting and len(self.curves) < MAX_CURVES:
             u = waiting.popleft()
-            if not self.holds(u) and (curve := Curve(self.chart, u)).follow():
-                waiting += self._added(curve)
+            if not self.holds(u) and (curve := Curve(self.scaling, u)).follow():
+                waiting += self._add_curve(curve)
         self.is_cut_short = any(not self.holds(u) for u in waiting)
         self.stalls = self._open_ends()
-        self.specials.sort(key=lambda special: special.node.u[-1])
+        self.special_points.sort(key=lambda special: special.node.u[-1])
 
     def holds(self, u: Array) -> bool:
         """Whether the equilibrium `u` lies on one of the curves."""
         return any(curve.holds(u) for curve in self.curves)
 
-    def _added(self, curve: Curve) -> list[Array]:
+    def _add_curve(self, curve: Curve) -> list[Array]:
         """Keep a curve, and give the seeds of those that it meets."""
-        specials, pieces = survey(curve)
-        if not pieces:
+        special_points, segments = find_special_points(curve)
+        if not segments:
             return []
         self.curves.append(curve)
-        self.pieces.append(pieces)
-        met = list(curve.landings)
-        for special in specials:
-            if self._noted(special) and special.kind == BRANCH_POINT:
+        self.segments.append(segments)
+        met = list(curve.boundary_ends)
+        for special in special_points:
+            if self._add_special_point(special) and special.kind == BRANCH_POINT:
                 met += self._crossing(special)
         return met
 
-    def _noted(self, special: Special) -> bool:
+    def _add_special_point(self, special: SpecialPoint) -> bool:
         """Keep a special point, and tell whether it is new."""
-        alike = (known.node.u for known in self.specials if known.kind == special.kind)
-        if any(self.chart.distance(u, special.node.u) < MERGED for u in alike):
+        alike = (known.node.u for known in self.special_points if known.kind == special.kind)
+        if any(self.scaling.distance(u, special.node.u) < MERGED for u in alike):
             return False
-        self.specials.append(special)
+        self.special_points.append(special)
         return True
 
-    def _crossing(self, special: Special) -> Iterator[Array]:
+    def _crossing(self, special: SpecialPoint) -> Iterator[Array]:
         """Points of the other branches, a little way off in each direction that leaves F at 0."""
-        u, family = special.node.u, self.chart.family
-        unknowns, units = np.append(~family.is_counter, True), self.chart.units(u)
+        u, family = special.node.u, self.scaling.family
+        unknowns, units = np.append(~family.is_counter, True), self.scaling.units(u)
         along = (special.node.tangent / units)[unknowns]
-        slopes = np.vstack([self.chart.balanced(u, unknowns)[1], along / np.linalg.norm(along)])
+        slopes = np.vstack([self.scaling.balanced(u, unknowns)[1], along / np.linalg.norm(along)])
         if not np.isfinite(slopes).all():
             return
         _, sizes, directions = np.linalg.svd(slopes, full_matrices=False)
@@ -74,10 +74,12 @@ class Diagram:
                 yield from self._beside(u, way)
 
     def _beside(self, u: Array, way: Array) -> Iterator[Array]:
-        family = self.chart.family
+        family = self.scaling.family
         for distance in ASIDE:
             guess = u + distance * way
-            found = Curve(self.chart, guess).corrected(guess, way) if min(guess[:-1]) >= 0 else None
+            found = (
+                Curve(self.scaling, guess).corrected(guess, way) if min(guess[:-1]) >= 0 else None
+            )
             if found and found.u[:-1].min() >= 0 and family.low <= found.u[-1] <= family.high:
                 yield found.u
                 return
@@ -87,9 +89,9 @@ class Diagram:
         ends = [(curve, u) for curve in self.curves for u in curve.stalls]
         alone = []
         for curve, u in ends:
-            if sum(self.chart.distance(u, other) < SAME for _, other in ends) > 1:
-                node = min(curve.nodes, key=lambda node: self.chart.distance(u, node.u))
-                self._noted(Special(CORNER, node, complex(np.nan)))
+            if sum(self.scaling.distance(u, other) < SAME for _, other in ends) > 1:
+                node = min(curve.nodes, key=lambda node: self.scaling.distance(u, node.u))
+                self._add_special_point(SpecialPoint(CORNER, node, complex(np.nan)))
             else:
                 alone.append(u)
         return alone

@@ -16,15 +16,15 @@ from ...solvers.ivp import ORDINARY
 from ..steady_states.characteristic import Characteristic
 from ..steady_states.newton import root_near
 from ..steady_states.roots import Root
-from ..steady_states.search import Steady, equilibria
+from ..steady_states.search import SteadyStateEquations, equilibria
 from ..steady_states.stability import Equilibrium
-from ..symbolic import autonomous, formulas_behind, names_in
+from ..symbolic import autonomous, formula_dependencies, names_in
 
 SHORTEST, LONGEST = 1e-3, 1e3  # of the fastest and the slowest time scale: the delays scanned
 RATIO = 1.1  # between neighbouring delays; a narrower window of instability can be missed
 MAX_DELAYS = 400  # at a low order the time scales lie so far apart that the ratio must grow
 CONTINUUM = "the equilibria form a continuum, along which the critical delay may differ"
-HOLDING = "stable", "neutral"
+NOT_UNSTABLE = "stable", "neutral"
 BISECTED = 1e-10  # relative; the width at which the search ends
 
 
@@ -68,9 +68,11 @@ def critical_delay(
 
     _, b, beta = (float(np.ravel(weight)[0]) for weight in operator.weights)
 
-    def steady_at(value: float) -> Steady:
+    def steady_at(value: float) -> SteadyStateEquations:
         weight = b if beta == 1 else 0.0  # a power-law kernel forgets those who once waited
-        return Steady(autonomous(model.replace({name: value}), t, "an equilibrium"), weight)
+        return SteadyStateEquations(
+            autonomous(model.replace({name: value}), t, "an equilibrium"), weight
+        )
 
     def follow(value: float, start: Array) -> tuple[str, Array]:
         """The equilibrium's stability at this delay, or "gone", and where it is then."""
@@ -80,7 +82,7 @@ def critical_delay(
             return "gone", start
         if steady.loose:
             raise ValueError(CONTINUUM)
-        if (y := root_near(steady.still, steady.totals, start)) is None:
+        if (y := root_near(steady.undelayed, steady.totals, start)) is None:
             return "gone", start
         return steady.equilibrium(Root(y)).stability(operator), y
 
@@ -97,13 +99,13 @@ def critical_delay(
         if (earlier := follow(value, y))[0] == "gone":
             break
         low, (verdict, y) = value, earlier
-    if verdict not in HOLDING:
+    if verdict not in NOT_UNSTABLE:
         raise ValueError(f"that equilibrium is not stable at {name} = {low:g}, to begin with")
 
     ahead = [value for value in reversed(scanned) if value > low]
     while ahead:
         verdict, there = follow(high := ahead[-1], y)
-        if verdict in HOLDING:
+        if verdict in NOT_UNSTABLE:
             low, y = ahead.pop(), there
         elif verdict == "unknown":
             raise ValueError(f"it is stable up to {name} = {low:g}, and cannot be judged beyond")
@@ -126,13 +128,15 @@ def _parameter(model: Model, delay: str | None) -> str:
         raise ValueError(f"the model must set a delay by a parameter, as I(t - tau), but {lack}")
     if delay is None and len(names) > 1:
         raise ValueError(f"say which of {', '.join(sorted(names))} to vary, with delay=")
-    names = names.union(*map(names_in, formulas_behind(model, names).values())) if delay else names
+    names = (
+        names.union(*map(names_in, formula_dependencies(model, names).values())) if delay else names
+    )
     return checks.lookup(delay or min(names), sorted(names), "a parameter that sets a delay")
 
 
 def _stable_one(found: list[Equilibrium], operator: Operator, name: str) -> Equilibrium:
     """The one equilibrium that is stable, or failing that neutral, without the delay."""
-    holding = [point for point in found if point.stability(operator) in HOLDING]
+    holding = [point for point in found if point.stability(operator) in NOT_UNSTABLE]
     holding = [point for point in holding if point.is_stable(operator)] or holding
     if not holding:
         raise ValueError(f"no equilibrium is stable at {name} = 0; name one with near=")

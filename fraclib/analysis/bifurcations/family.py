@@ -14,18 +14,18 @@ from ...models.expressions.parser import symbol
 from ...operators import Operator
 from ...solvers.system import finite
 from ..steady_states.roots import Root
-from ..steady_states.search import Steady, equilibrium_at
+from ..steady_states.search import SteadyStateEquations, equilibrium_at
 from ..steady_states.stability import Equilibrium
 from ..structure.population import naive_population, varied
-from ..symbolic import autonomous, conserved_sums, exact_values, with_equations
+from ..symbolic import autonomous, conservation_laws, exact_values, with_equations
 
 GENERIC = 1 / math.pi, 2 / math.e  # shares of the range at which no value is special by design
-NUDGE = 1e-6  # of the range, for the slopes that have no formula
+DIFFERENCE_STEP = 1e-6  # of the range, for the slopes that have no formula
 EDGE = 1e-11  # relative; round-off must not make a centre's eigenvalues grow
 
 
 @dataclass(frozen=True)
-class Judgement:
+class Assessment:
     """An equilibrium's `stability`, and the `count` and eigenvalues of the disturbances that grow.
 
     With a delay those are unknown, and `frequency` is that of the one nearest to turning.
@@ -37,16 +37,16 @@ class Judgement:
     frequency: float | None = None
 
 
-def judge(point: Equilibrium, operator: Operator) -> Judgement:
+def assess_stability(point: Equilibrium, operator: Operator) -> Assessment:
     """Judge a point of a branch. All that the branches know of stability comes from here."""
     if point.characteristic:
         count, _, frequency = point.characteristic.roots(operator)
         if math.isnan(count):
             raise ValueError("stability with these delays cannot be judged; narrow the range")
-        return Judgement(point.stability(operator), count, np.empty(0), frequency)
+        return Assessment(point.stability(operator), count, np.empty(0), frequency)
     moving = point.eigenvalues[np.abs(point.eigenvalues) > 0]
     growing = moving[~operator.is_stable(moving - EDGE * np.abs(moving))]
-    return Judgement(point.stability(operator), len(growing), growing)
+    return Assessment(point.stability(operator), len(growing), growing)
 
 
 def model_at(model: Model, name: str, value: float) -> Model:
@@ -80,7 +80,7 @@ class Family:
         (self.low, self.high), self._is_naive = span, is_naive
         self._generic, other = (self.low + share * (self.high - self.low) for share in GENERIC)
         usual = autonomous(model_at(model, name, self._generic), t, "an equilibrium")
-        steady = Steady(usual)
+        steady = SteadyStateEquations(usual)
         self.is_counter, self._fixed = steady.is_counter, steady.fixed
         self._equations = steady.model.equations
         if steady.fixed and name in model.parameters:
@@ -92,7 +92,7 @@ class Family:
         self._laws_vary = not np.array_equal(self._laws, self._exact_laws(other))
 
         # As a state that never changes, the parameter gets its column of the exact Jacobian.
-        extended = {**steady.still.equations, name: sp.S.Zero}
+        extended = {**steady.undelayed.equations, name: sp.S.Zero}
         for follower, formula in reversed(usual.formulas.items()):
             if follower in usual.parameters:
                 extended = {s: e.xreplace({symbol(follower): formula}) for s, e in extended.items()}
@@ -101,7 +101,7 @@ class Family:
 
     def _exact_laws(self, value: float) -> Array:
         values = exact_values(model_at(self._model, self._name, value).parameters)
-        laws = conserved_sums(tuple(e.xreplace(values) for e in self._equations.values()))
+        laws = conservation_laws(tuple(e.xreplace(values) for e in self._equations.values()))
         return np.array(laws, dtype=float).reshape(-1, len(self._equations))
 
     def _weights(self, value: float) -> Array:
@@ -124,7 +124,7 @@ class Family:
         return float(min(max(value, self.low), self.high))
 
     def _neighbours(self, value: float) -> tuple[float, float]:
-        inside, nudge = self._in_range(value), NUDGE * (self.high - self.low)
+        inside, nudge = self._in_range(value), DIFFERENCE_STEP * (self.high - self.low)
         return self._in_range(inside - nudge), self._in_range(inside + nudge)
 
     def linearised(self, u: Array) -> tuple[Array, Array]:
@@ -164,7 +164,7 @@ class Family:
                 return found
             found = found | (fed & ~self.is_counter)
 
-    def judged(self, u: Array, flat: Array | None = None) -> Judgement:
+    def assess(self, u: Array, flat: Array | None = None) -> Assessment:
         """The stability at `u`. On a continuum, the rows of `flat` are the directions along it."""
         y, value = u[:-1], self._in_range(u[-1])
         # A continuum's zero eigenvalues are left out, as they would blur one that passes zero.
@@ -175,7 +175,7 @@ class Family:
         free = np.flatnonzero(flat.any(axis=0)).tolist()
         operator = operator_at(self._model, self._operator, self._name, value)
         point = equilibrium_at(self._at(value), Root(y, tuple(free)), within, fixed=self._fixed)
-        return judge(point, operator)
+        return assess_stability(point, operator)
 
     def pole(self, u: Array) -> float:
         """The eigenvalue 1/a, at which the operator's equivalent one passes through infinity."""

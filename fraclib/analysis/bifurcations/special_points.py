@@ -9,7 +9,7 @@ import numpy as np
 
 from ...checks import Array
 from .arclength import SAME, Curve, Node
-from .family import Judgement
+from .family import Assessment
 
 FOLD, BRANCH_POINT, HOPF = "fold", "branch point", "Hopf"
 POLE, THRESHOLD, CORNER = "pole", "threshold", "corner"
@@ -22,7 +22,7 @@ Path = Callable[..., Array]  # a cubic from `Curve.between`
 
 
 @dataclass(frozen=True)
-class Special:
+class SpecialPoint:
     """A special point, with the eigenvalue that crosses the edge of stability there."""
 
     kind: str
@@ -31,82 +31,88 @@ class Special:
 
 
 @dataclass(frozen=True)
-class Piece:
+class Segment:
     """The points of a stretch of curve between special points, and its stability."""
 
     points: list[Array]
     stability: str
 
 
-def survey(curve: Curve) -> tuple[list[Special], list[Piece]]:
+def find_special_points(curve: Curve) -> tuple[list[SpecialPoint], list[Segment]]:
     """The curve's special points, which join its nodes, and the pieces that they cut it into."""
-    counts = [_count(curve, node.u) for node in curve.nodes]
+    counts = [_unstable_count(curve, node.u) for node in curve.nodes]
     for end, inner in [(0, 1), (-1, -2)]:  # a zero eigenvalue at an end belongs to the next branch
-        if any(np.array_equal(curve.nodes[end].u, landing) for landing in curve.landings):
+        if any(
+            np.array_equal(curve.nodes[end].u, boundary_end) for boundary_end in curve.boundary_ends
+        ):
             counts[end] = counts[inner]
-    specials: list[Special] = []
+    special_points: list[SpecialPoint] = []
     stretches = [[curve.nodes[0]]]
     for i, (a, b) in enumerate(itertools.pairwise(curve.nodes)):
-        for special in _specials(curve, a, b) if counts[i] != counts[i + 1] else ():
-            specials.append(special)
+        for special in _special_points_between(curve, a, b) if counts[i] != counts[i + 1] else ():
+            special_points.append(special)
             stretches[-1].append(special.node)
             stretches.append([special.node])
         stretches[-1].append(b)
     stretches = [kept for stretch in stretches if len(kept := _distinct(curve, stretch)) > 1]
     if stretches:
         curve.nodes = [stretches[0][0], *(node for stretch in stretches for node in stretch[1:])]
-    return specials, [Piece([node.u for node in s], _stability(curve, s)) for s in stretches]
+    return special_points, [
+        Segment([node.u for node in s], _stability(curve, s)) for s in stretches
+    ]
 
 
 def _distinct(curve: Curve, stretch: list[Node]) -> list[Node]:
     """`stretch`, less the nodes that coincide with its ends."""
     first, *inner, last = stretch
-    kept = [n for n in inner if min(curve.chart.distance(n.u, e.u) for e in (first, last)) > SAME]
-    return [first, *kept, last] if kept or curve.chart.distance(first.u, last.u) > SAME else []
+    kept = [n for n in inner if min(curve.scaling.distance(n.u, e.u) for e in (first, last)) > SAME]
+    return [first, *kept, last] if kept or curve.scaling.distance(first.u, last.u) > SAME else []
 
 
 def _stability(curve: Curve, nodes: list[Node]) -> str:
     middle = nodes[len(nodes) // 2].u if len(nodes) > 2 else curve.between(*nodes)(0.5)
-    return curve.judged(middle).stability
+    return curve.assess(middle).stability
 
 
-def _count(curve: Curve, u: Array) -> float:
-    return curve.judged(u).count
+def _unstable_count(curve: Curve, u: Array) -> float:
+    return curve.assess(u).count
 
 
 def _bisected(curve: Curve, path: Path, low: float, high: float) -> tuple[float, float]:
     """A narrow interval in which the count of growing disturbances leaves its value at `low`."""
-    before = _count(curve, path(low))
+    before = _unstable_count(curve, path(low))
     while high - low > BISECTED:
         middle = (low + high) / 2
-        low, high = (middle, high) if _count(curve, path(middle)) == before else (low, middle)
+        low, high = (
+            (middle, high) if _unstable_count(curve, path(middle)) == before else (low, middle)
+        )
     return low, high
 
 
-def _specials(curve: Curve, a: Node, b: Node) -> Iterator[Special]:
+def _special_points_between(curve: Curve, a: Node, b: Node) -> Iterator[SpecialPoint]:
     """Those between two nodes. Each is found on their cubic, and again on a much shorter one.
 
     Newton's method is thus never used at the point itself, where branches may cross.
     """
-    path, done, last = curve.between(a, b), 0.0, _count(curve, b.u)
+    path, done, last = curve.between(a, b), 0.0, _unstable_count(curve, b.u)
     changes: list[tuple[float, float]] = []
-    while done < 1 and _count(curve, path(done)) != last:
+    while done < 1 and _unstable_count(curve, path(done)) != last:
         changes.append(_bisected(curve, path, done, 1))
         done = changes[-1][1] + BESIDE
     for low, high in changes:
         reach = min([REACH, *(abs(other - low) / 2 for other, _ in changes if other != low)])
         shares = (low - reach, low + reach)
         before, after = (curve.corrected(path(share), path(share, 1)) for share in shares)
-        if before and after and _count(curve, before.u) != _count(curve, after.u):
+        if before and after and _unstable_count(curve, before.u) != _unstable_count(curve, after.u):
             shorter = curve.between(before, after)
-            yield _named(curve, shorter, *_bisected(curve, shorter, 0, 1), BESIDE / reach)
+            yield _classify(curve, shorter, *_bisected(curve, shorter, 0, 1), BESIDE / reach)
         else:
-            yield _named(curve, path, low, high, BESIDE)
+            yield _classify(curve, path, low, high, BESIDE)
 
 
-def _named(curve: Curve, path: Path, low: float, high: float, beside: float) -> Special:
+def _classify(curve: Curve, path: Path, low: float, high: float, beside: float) -> SpecialPoint:
     """The special point between `low` and `high`. `beside` is a little way along the `path`."""
-    family, sides = curve.chart.family, (low - beside, high + beside)
+    family, sides = curve.scaling.family, (low - beside, high + beside)
     u = path((low + high) / 2)
     u = np.append(np.maximum(u[:-1], 0), np.clip(u[-1], family.low, family.high))
     jump, change = (
@@ -114,7 +120,7 @@ def _named(curve: Curve, path: Path, low: float, high: float, beside: float) -> 
         for pair in ((low, high), sides)
     )
 
-    at, beside_it = ([curve.judged(path(share)) for share in pair] for pair in ((low, high), sides))
+    at, beside_it = ([curve.assess(path(share)) for share in pair] for pair in ((low, high), sides))
     kind, crossing = _crossing(at, beside_it, family.pole(u))
 
     if jump > JUMP * change:
@@ -124,21 +130,21 @@ def _named(curve: Curve, path: Path, low: float, high: float, beside: float) -> 
     elif not kind:
         turns = path(sides[0], 1)[-1] * path(sides[1], 1)[-1] < 0
         kind = FOLD if turns else BRANCH_POINT
-    return Special(kind, Node(u, path(low, 1)), complex(crossing))
+    return SpecialPoint(kind, Node(u, path(low, 1)), complex(crossing))
 
 
-def _crossing(at: list[Judgement], beside: list[Judgement], pole: float) -> tuple[str, complex]:
+def _crossing(at: list[Assessment], beside: list[Assessment], pole: float) -> tuple[str, complex]:
     """The kind of a crossing and its eigenvalue, or ("", 0) for one through zero.
 
     The judgements are from either side of it: `at` the point, and a little further off.
     """
-    fewer, more = sorted(at, key=lambda judgement: judgement.count)
+    fewer, more = sorted(at, key=lambda assessment: assessment.count)
     if delayed := [side.frequency for side in (more, fewer) if side.frequency is not None]:
         if math.isinf(more.count):
             return POLE, math.nan
         return ("", 0) if (more.count - fewer.count) % 2 else (HOPF, 1j * delayed[0])
     crossing = max(more.growing, key=lambda z: np.abs(fewer.growing - z).min(initial=np.inf))
-    later = max(beside, key=lambda judgement: judgement.count).growing
+    later = max(beside, key=lambda assessment: assessment.count).growing
     if abs(crossing / pole - 1) < AT_POLE:
         return POLE, crossing.real
     if crossing.imag and np.abs(later - crossing).min(initial=np.inf) < abs(crossing) / 2:

@@ -11,9 +11,9 @@ from ...models import Model
 from ...models.expressions.parser import TIME
 from ..formatting import readable
 from ..signs.decide import Sign, prove, sample
-from ..signs.evaluation import ROUND_OFF, Floats
+from ..signs.evaluation import ROUND_OFF, Evaluator
 from ..signs.region import Region, Scope
-from ..signs.search import Search
+from ..signs.search import CounterexampleSearch
 from ..steady_states.stability import Equilibrium
 from ..verification.typeset import shown
 from .claim import Conditions, LyapunovClaim, listed
@@ -71,8 +71,8 @@ def check_lyapunov(
     rate = _rate(claim.candidate, claim.equations)
     result = LyapunovCheck(
         rate=rate,
-        equilibrium={x.name: float(value) for x, value in claim.rest.state.items()},
-        unsteady=claim.rest.fault,
+        equilibrium={x.name: float(value) for x, value in claim.equilibrium.state.items()},
+        unsteady=claim.equilibrium.fault,
         region=listed(region, "region"),
         given=listed(given, "given"),
         bound="" if claim.bound == 0 else str(bound),
@@ -82,10 +82,10 @@ def check_lyapunov(
         omitted=tuple(s for s in model.states if s not in {x.name for x in claim.equations}),
         typeset=(shown(model, claim.candidate), shown(model, rate)),
     )
-    if claim.rest.fault:
+    if claim.equilibrium.fault:
         return result
 
-    search, scopes = Search(claim.region, claim.values), claim.own_scope()
+    search, scopes = CounterexampleSearch(claim.region, claim.values), claim.own_scope()
     if point := search.undefined(claim.candidate):
         place = ", ".join(f"{name} = {readable(x)}" for name, x in point.items())
         raise ValueError(f"the candidate has no real value at {place}. Limit it with region=")
@@ -119,7 +119,9 @@ def _rate(function: sp.Expr, velocity: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
     return sp.Add(*(_differentiable(function).diff(x) * v for x, v in velocity.items()))
 
 
-def _least(claim: LyapunovClaim, search: Search, scopes: Sequence[Scope], convex: Sign) -> Sign:
+def _least(
+    claim: LyapunovClaim, search: CounterexampleSearch, scopes: Sequence[Scope], convex: Sign
+) -> Sign:
     """Whether the candidate is nowhere below its value at the equilibrium."""
     centre, candidate = claim.region.centre, claim.candidate.xreplace(claim.region.solved)
     rise = candidate - candidate.xreplace(centre)
@@ -151,9 +153,9 @@ def _convex(claim: LyapunovClaim, scopes: Sequence[Scope]) -> Sign:
     sides = [*flat, *(x for x in states if x not in region.signed)]
     chords = replace(with_steps, limits=tuple(g.xreplace(end) for g in sides for end in ends))
     sag = sum(candidate.xreplace(end) for end in ends) / 2 - candidate
-    if not (sampled := sample(sag, Search(chords, claim.values))):
+    if not (sampled := sample(sag, CounterexampleSearch(chords, claim.values))):
         return sampled
-    search = Search(with_steps, claim.values)
+    search = CounterexampleSearch(with_steps, claim.values)
     # The terms of a sum are often convex one by one, which is much quicker to show.
     for parts in dict.fromkeys([sp.Add.make_args(candidate), (candidate,)]):
         if proof := prove([_rate(_rate(part, steps), steps) for part in parts], search, scopes):
@@ -161,13 +163,16 @@ def _convex(claim: LyapunovClaim, scopes: Sequence[Scope]) -> Sign:
     return sampled
 
 
-def _invariant(claim: LyapunovClaim, search: Search, scopes: Sequence[Scope]) -> Sign:
+def _invariant(claim: LyapunovClaim, search: CounterexampleSearch, scopes: Sequence[Scope]) -> Sign:
     """Whether the flow points outwards nowhere on the boundary. Curved sides are not tried."""
     region = claim.region
     sides = [*region.limits, *(x for x in region.free if x not in {*region.signed, TIME})]
     faces = [(sign * plane, search) for plane in claim.planes for sign in (1, -1)]
     flat = [*filter(region.is_flat, sides)]
-    faces += [(side, Search(region.where_zero(side, claim.values), claim.values)) for side in flat]
+    faces += [
+        (side, CounterexampleSearch(region.where_zero(side, claim.values), claim.values))
+        for side in flat
+    ]
     can_prove = flat == sides and _is_lipschitz(claim)
     proofs = [Sign(("the flow at the boundary",), general=True)] if can_prove else []
     count = 0
@@ -198,17 +203,17 @@ def _is_strict(claim: LyapunovClaim) -> bool:
     """Whether the candidate rises in every direction, to first or second order."""
     region = claim.region
     candidate = _differentiable(claim.candidate.xreplace(region.solved))
-    floats = Floats({x: float(v) for x, v in (claim.values | claim.rest.state).items()})
+    evaluate = Evaluator({x: float(v) for x, v in (claim.values | claim.equilibrium.state).items()})
     level = []
     for x in (x for x in region.free if x != TIME):
-        slope, size = floats(candidate.diff(x))
+        slope, size = evaluate(candidate.diff(x))
         if abs(slope) <= ROUND_OFF * size:
             level.append(x)
         elif not (slope > 0 and region.centre[x] == 0 and x not in region.signed):
             return False
     if not level:
         return True
-    hessian, sizes = np.array([[floats(candidate.diff(x, y)) for x in level] for y in level]).T
+    hessian, sizes = np.array([[evaluate(candidate.diff(x, y)) for x in level] for y in level]).T
     if not np.isfinite(hessian).all() or (hessian <= ROUND_OFF * sizes).diagonal().any():
         return False
     scale = np.sqrt(hessian.diagonal())

@@ -14,12 +14,12 @@ from ...models.expressions.parser import TIME, check_name, parse, symbol
 from ...models.expressions.past import Past
 from ...models.expressions.piecewise import Cases, Comparison, Condition, Junction
 from ..formatting import readable
-from ..signs.evaluation import ROUND_OFF, Floats
+from ..signs.evaluation import ROUND_OFF, Evaluator
 from ..signs.region import Region, Scope, general_scope
 from ..steady_states.stability import Equilibrium
-from ..symbolic import by_state_part, exact_values, names_in
+from ..symbolic import collect_by_states, exact_values, names_in
 from ..timeouts import time_limit
-from .equilibrium import Rest, at_rest
+from .equilibrium import RefinedEquilibrium, refine_equilibrium
 
 MAX_STATES = 30  # beyond this the samples are too thin to mean much
 RELATION = re.compile(r"(<=|>=|==|[<>=≤≥])")
@@ -33,7 +33,7 @@ class LyapunovClaim:
     Attributes:
         equations: The right-hand side of each state that the equilibrium names.
         candidate, bound: Formulas of those states and of the constants.
-        rest: The equilibrium, or why the point is none.
+        equilibrium: The equilibrium, or why the point is none.
         values: The exact value of each constant: the parameters, and S_star and its like.
         region: The states that the claim covers, and the time if the equations use it.
     """
@@ -67,15 +67,15 @@ class LyapunovClaim:
 
         self._formulas = {x: self._place(x, point[x.name]) for x in self._stars}
         parameters = exact_values(model.parameters)
-        self.rest: Rest = at_rest(
+        self.equilibrium: RefinedEquilibrium = refine_equilibrium(
             self._steady(), [*self._planes], self._stars, self._formulas, parameters
         )
-        self.values = parameters | {self._stars[x]: v for x, v in self.rest.state.items()}
-        zeros = {self._stars[x]: value for x, value in self.rest.state.items() if value == 0}
+        self.values = parameters | {self._stars[x]: v for x, v in self.equilibrium.state.items()}
+        zeros = {self._stars[x]: value for x, value in self.equilibrium.state.items() if value == 0}
         self.candidate = self._read(candidate, "the candidate").xreplace(zeros)
         self.bound = self._read(bound, "the bound", timed=True).xreplace(zeros)
         self.region = self._region(nonnegative, zeros)
-        if not self.rest.fault:
+        if not self.equilibrium.fault:
             self._check_candidate()
             self._check_conditions()
 
@@ -91,7 +91,7 @@ class LyapunovClaim:
 
     def own_scope(self) -> list[Scope]:
         """The model's own values, if the equilibrium is known exactly there."""
-        return [Scope(self.values)] if self.rest.exact else []
+        return [Scope(self.values)] if self.equilibrium.exact else []
 
     def general_scope(self) -> list[Scope]:
         """All values at which there is such an equilibrium in the region, if time allows."""
@@ -127,7 +127,7 @@ class LyapunovClaim:
 
     def _tied(self, formula: sp.Expr) -> sp.Expr:
         """With each parameter that follows others replaced by its formula."""
-        return self._followers.in_full(formula, "the formula")
+        return self._followers.expand(formula, "the formula")
 
     def _parsed(self, text: Any, where: str) -> sp.Expr:
         if not isinstance(text, sp.Expr):
@@ -137,7 +137,7 @@ class LyapunovClaim:
         return text.xreplace(named | {x: sp.Rational(str(x)) for x in text.atoms(sp.Float)})
 
     def _read(self, text: Any, where: str, timed: bool = False) -> sp.Expr:
-        short = self._shorthands.in_full(self._parsed(text, where), where)
+        short = self._shorthands.expand(self._parsed(text, where), where)
         formula = _in_steps(self._tied(self._model.expression(short, where)))
         if formula.has(Past) or (formula.has(TIME) and not timed):
             raise ValueError(f"{where} may not depend on the time or on the past")
@@ -182,12 +182,14 @@ class LyapunovClaim:
         """What must vanish at rest: in each equation, the factor of each function of t."""
         zeros = {x: value for x, value in self._formulas.items() if value == 0}
         return {
-            x: [*by_state_part(f.xreplace(zeros), (TIME.name,)).values()] if f.has(TIME) else [f]
+            x: [*collect_by_states(f.xreplace(zeros), (TIME.name,)).values()]
+            if f.has(TIME)
+            else [f]
             for x, f in self.equations.items()
         }
 
     def _region(self, nonnegative: bool, zeros: Mapping[sp.Symbol, sp.Expr]) -> Region:
-        sizes = {x: abs(float(value)) for x, value in self.rest.state.items()}
+        sizes = {x: abs(float(value)) for x, value in self.equilibrium.state.items()}
         usual = max(sizes.values()) or max(map(abs, self._model.initial.values())) or 1.0
         centre = {x: star.xreplace(zeros) for x, star in self._stars.items()}
         scales = {x: size or usual for x, size in sizes.items()}
@@ -201,22 +203,24 @@ class LyapunovClaim:
             region = region.where_zero(plane, self.values, keep=self.candidate.free_symbols)
         return region
 
-    def _at_rest(self, formula: sp.Expr) -> tuple[float, float]:
+    def _value_at_equilibrium(self, formula: sp.Expr) -> tuple[float, float]:
         """A formula's value at the equilibrium, and the round-off in that."""
-        point = {name: float(x) for name, x in (self.values | self.rest.state).items()}
-        value, size = Floats(point)(formula)
+        point = {name: float(x) for name, x in (self.values | self.equilibrium.state).items()}
+        value, size = Evaluator(point)(formula)
         return float(value), ROUND_OFF * float(size)
 
     def _check_candidate(self) -> None:
         if self.candidate.has(sp.Heaviside):
             raise ValueError("the candidate must be continuous, so it may not use step or cases")
-        if self.candidate.has(sp.nan) or not np.isfinite(self._at_rest(self.candidate)[0]):
+        if self.candidate.has(sp.nan) or not np.isfinite(
+            self._value_at_equilibrium(self.candidate)[0]
+        ):
             raise ValueError("the candidate has no value at the equilibrium")
         if not self.candidate.has(*self._stars):
             raise ValueError("the candidate uses no state")
 
     def _check_conditions(self) -> None:
-        for x, value in self.rest.state.items():
+        for x, value in self.equilibrium.state.items():
             if value < 0 and x not in self.region.signed:
                 raise ValueError(
                     f"{x} is {readable(float(value))} at the equilibrium. If states may be "
@@ -227,7 +231,7 @@ class LyapunovClaim:
             ("the equilibrium does", self._limits, self._planes),
         ]:
             for formula, text in (above | zero).items():
-                value, noise = self._at_rest(formula)
+                value, noise = self._value_at_equilibrium(formula)
                 if not (abs(value) <= noise if formula in zero else value >= -noise):
                     raise ValueError(f"{subject} not meet the condition {text!r}")
 

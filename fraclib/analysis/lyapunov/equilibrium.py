@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from ..formatting import readable
-from ..signs.evaluation import Floats
+from ..signs.evaluation import Evaluator
 from ..signs.region import Substitution
 
 DIGITS = 200  # so that fractions with up to MAX_DENOMINATOR are recognised
@@ -17,7 +17,7 @@ ITERATIONS = 100  # each gains about as many digits as the Jacobian's floats hol
 ROUNDING = 5e-3  # relative: the most that is lost in printing a number to three digits
 
 
-class Rest(NamedTuple):
+class RefinedEquilibrium(NamedTuple):
     """`state` holds fractions, which are `exact` or have 180 digits, unless there is a `fault`."""
 
     state: dict[sp.Symbol, sp.Rational]
@@ -25,13 +25,13 @@ class Rest(NamedTuple):
     fault: str = ""
 
 
-def at_rest(
+def refine_equilibrium(
     rates: Mapping[sp.Symbol, Sequence[sp.Expr]],
     planes: Sequence[sp.Expr],
     stars: Substitution,
     point: Substitution,
     parameters: Substitution,
-) -> Rest:
+) -> RefinedEquilibrium:
     """The equilibrium that `point` stands for. Its floats may be rounded; its formulas may not.
 
     `rates` holds what must vanish for each state. Rounded values are also moved onto `planes`.
@@ -51,12 +51,12 @@ def at_rest(
             )
             is_rational = all(zero.is_rational_function() for zero in zeros)
             if is_near and is_rational and all(zero.xreplace(simple) == 0 for zero in zeros):
-                return Rest(simple, exact=True)
+                return RefinedEquilibrium(simple, exact=True)
             if not any(precise.values()):
-                return Rest(precise, exact=True)
-            return Rest(precise)
+                return RefinedEquilibrium(precise, exact=True)
+            return RefinedEquilibrium(precise)
     state = {x: sp.Rational(value) for x, value in start.items()}
-    return Rest(state, fault=_fault(rates, start, parameters))
+    return RefinedEquilibrium(state, fault=_fault(rates, start, parameters))
 
 
 def _number(state: sp.Symbol, formula: sp.Expr) -> sp.Expr:
@@ -68,8 +68,8 @@ def _number(state: sp.Symbol, formula: sp.Expr) -> sp.Expr:
 
 def _misses(zeros: Sequence[sp.Expr], point: Substitution) -> tuple[list[sp.Expr], list[float]]:
     """Each formula's value as a share of the size of its terms, and those sizes."""
-    floats = Floats({x: float(value) for x, value in point.items()})
-    sizes = [float(np.nan_to_num(floats(zero)[1])) or 1.0 for zero in zeros]
+    evaluate = Evaluator({x: float(value) for x, value in point.items()})
+    sizes = [float(np.nan_to_num(evaluate(zero)[1])) or 1.0 for zero in zeros]
     values = [sp.N(zero.xreplace(point), DIGITS) for zero in zeros]
     return [value / sp.Rational(size) for value, size in zip(values, sizes, strict=True)], sizes
 
@@ -87,8 +87,8 @@ def _refined(
             return None
         if (worst := max(map(abs, misses), default=0)) <= SETTLED:
             return point
-        floats = Floats({x: float(value) for x, value in point.items()})
-        jacobian = np.array([[floats(slope)[0] for slope in row] for row in slopes])
+        evaluate = Evaluator({x: float(value) for x, value in point.items()})
+        jacobian = np.array([[evaluate(slope)[0] for slope in row] for row in slopes])
         if not rounded or not np.isfinite(jacobian).all():
             return None
         shares = [float(miss / worst) for miss in misses]

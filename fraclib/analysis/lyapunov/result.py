@@ -91,8 +91,8 @@ class LyapunovCheck:
         states = "non-negative states" if self.nonnegative else "states"
         where = f"for {states} with {_joined(self.region)}" if self.region else ""
         return (
-            f"the rate is {rate} {where or f'for all {states}'}: {self._standing(self.descent)}. "
-            f"The candidate is least at the equilibrium: {self._standing(self.least)}"
+            f"the rate is {rate} {where or f'for all {states}'}: {self._describe(self.descent)}. "
+            f"The candidate is least at the equilibrium: {self._describe(self.least)}"
         )
 
     def _faults(self) -> list[str]:
@@ -106,7 +106,7 @@ class LyapunovCheck:
             faults.append(f"the candidate is {amount} lower at {_place(point)} than at rest")
         return faults
 
-    def _standing(self, sign: Sign) -> str:
+    def _describe(self, sign: Sign) -> str:
         if not sign.proved:
             return f"{sign.status} at the model's values"
         scope = "at the model's values"

@@ -10,13 +10,13 @@ from ...checks import Array
 from ...models import Model
 from ...models.expressions.compiled import Equations, jacobian
 from ...models.expressions.parser import symbol
-from ..symbolic import autonomous, idle, names_in
-from .conventions import ConventionWarning, disputed
+from ..symbolic import accumulating_states, autonomous, names_in
+from .conventions import ConventionWarning, convention_warnings
 from .disease_free import (
     CONSERVED,
     EMPTY,
     check_stays_free,
-    settled,
+    settle_without_infection,
     starting_point,
     without_infection,
 )
@@ -25,13 +25,13 @@ from .next_generation_matrix import next_generation, r0
 WELL_POSED = 1e4  # a condition of the eigenvectors that leaves twelve digits of a state
 
 
-class RepeatedR0:
+class CachedR0:
     """`r0` as a function of copies of one model. It warns of each convention once."""
 
     def __init__(self, t: float | None) -> None:
         self._t = t
         self._states: dict[tuple[object, ...], dict[str, float]] = {}
-        self._announced: set[str] = set()
+        self._warned: set[str] = set()
 
     def __call__(self, model: Model) -> float:
         if model.delays:  # for which the shorter way would need the same care as `r0` takes
@@ -42,17 +42,17 @@ class RepeatedR0:
         start = np.array([*starting_point(model).values()], dtype=float)
         key = (equations, *start, *(model.parameters[name] for name in used))
         if key not in self._states:
-            y = settled(model, _head_start(model, start))
+            y = settle_without_infection(model, _linear_steady_state(model, start))
             self._states[key] = dict(zip(model.states, y.tolist(), strict=True))
-            for message in disputed(model, self._states[key], state_is_given=False):
-                if message not in self._announced:
-                    self._announced.add(message)
+            for message in convention_warnings(model, self._states[key], state_is_given=False):
+                if message not in self._warned:
+                    self._warned.add(message)
                     warnings.warn(message, ConventionWarning, stacklevel=2)
         check_stays_free(model, self._states[key])
         return next_generation(model, self._states[key]).r0
 
 
-def _head_start(model: Model, start: Array) -> Array:
+def _linear_steady_state(model: Model, start: Array) -> Array:
     """Where `start` comes to rest, if the equations without infection are linear; or else `start`.
 
     Each decaying mode dies out and each conserved one stays, so no solve is needed.
@@ -60,7 +60,10 @@ def _head_start(model: Model, start: Array) -> Array:
     equations = without_infection(model)
     if not _is_linear(tuple(equations.values()), model.states):
         return start
-    system, active = Equations(equations, model.parameters, {}), ~np.isin(model.states, idle(model))
+    system, active = (
+        Equations(equations, model.parameters, {}),
+        ~np.isin(model.states, accumulating_states(model)),
+    )
     f, slopes = system.rate(0, start), system.jacobian(0, start, start)
     if not (np.isfinite(f).all() and np.isfinite(slopes).all()):
         return start

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 
 from ...models import Model
-from ..structure.population import closed_groups, named_totals, rival_totals
-from ..symbolic import constant, unmatched_gains
-from .infections import listed, split
+from ..structure.population import closed_groups, mismatched_totals, named_totals
+from ..symbolic import unmatched_gains, value_at_start
+from .infections import classify_terms, listed
 
 
 class ConventionWarning(UserWarning):
@@ -26,17 +26,19 @@ class ConventionWarning(UserWarning):
     """
 
 
-def disputed(model: Model, state: Mapping[str, float], *, state_is_given: bool) -> list[str]:
+def convention_warnings(
+    model: Model, state: Mapping[str, float], *, state_is_given: bool
+) -> list[str]:
     """The choices on which papers are divided, each with the way to make another."""
     found = []
-    if births := split(model).births:
+    if births := classify_terms(model).births:
         found.append(
             f"Births to the infected ({listed(births)}) count as new infections. Some papers "
             "count them as transitions; declare new_infections to choose."
         )
     if state_is_given:
         return found
-    for name, members in rival_totals(model):
+    for name, members in mismatched_totals(model):
         found.append(
             f"Contacts are divided by {name}, but R0 is taken at the initial total of "
             f"{' + '.join(members)}, which differs; at= names another state."
@@ -50,18 +52,18 @@ def disputed(model: Model, state: Mapping[str, float], *, state_is_given: bool) 
     return found
 
 
-def undisputed(model: Model, t: float | None, *, state_is_given: bool) -> list[str]:
+def convention_notes(model: Model, t: float | None, *, state_is_given: bool) -> list[str]:
     """The choices that are the usual ones, or that the caller made."""
     found = []
     fed = {state for state, _ in unmatched_gains(model, model.equations)}
-    if shed := tuple(gain for gain in split(model).shedding if gain[0] in fed):
+    if shed := tuple(gain for gain in classify_terms(model).shedding if gain[0] in fed):
         found.append(
             f"What a reservoir gains by shedding or growth ({listed(shed)}) counts as a "
             "transition. Another split has the same threshold; declare it in new_infections."
         )
     totals = {} if state_is_given else named_totals(model)
     for members, size in totals.items():
-        total, named = sum(model.initial[s] for s in members), constant(model, size)
+        total, named = sum(model.initial[s] for s in members), value_at_start(model, size)
         if not math.isclose(total, named):
             found.append(
                 f"{' + '.join(members)} starts at {total:.10g}, which is taken as {named:.10g}."

@@ -12,9 +12,9 @@ from ...models.expressions.compiled import Equations
 from ...models.expressions.parser import symbol
 from ...solvers import SolverError, solve
 from ...solvers.system import finite
-from ..structure.delay_equilibria import at_rest, delayed_totals
+from ..structure.delay_equilibria import delayed_totals, without_delays
 from ..structure.population import before_infection, named_totals, with_totals
-from ..symbolic import autonomous, constant, idle
+from ..symbolic import accumulating_states, autonomous, value_at_start
 
 SETTLING = 60  # time constants of the slowest mode: exp(-60) leaves nothing
 ROUNDS = 4  # the slowest mode is measured anew after each
@@ -46,7 +46,7 @@ def starting_point(model: Model, *, symbolic: bool = False) -> dict[str, Any]:
     for members, size in named_totals(model).items():
         total = sum(values[state] for state in members)
         for state in members:
-            y[state] = y[state] / total * (size if symbolic else constant(model, size))
+            y[state] = y[state] / total * (size if symbolic else value_at_start(model, size))
     return with_totals(model, y)
 
 
@@ -78,17 +78,17 @@ def disease_free_state(model: Model, *, t: float | None = None) -> dict[str, flo
             "the disease-free state depends on the history, as uninfected people wait out a delay "
             "in a closed population. For R0, name the state with at="
         )
-    model = at_rest(model)
-    y = settled(model, np.array([*starting_point(model).values()], dtype=float))
+    model = without_delays(model)
+    y = settle_without_infection(model, np.array([*starting_point(model).values()], dtype=float))
     state = dict(zip(model.states, y.tolist(), strict=True))
     check_stays_free(model, state)
     return state
 
 
-def settled(model: Model, y: Array) -> Array:
+def settle_without_infection(model: Model, y: Array) -> Array:
     """Where the state `y` comes to rest without infection."""
     system = Equations(without_infection(model), model.parameters, {})
-    active = ~np.isin(model.states, idle(model))
+    active = ~np.isin(model.states, accumulating_states(model))
     for _ in range(ROUNDS):
         f = system.rate(0, y)
         jacobian = finite(system.jacobian(0, y, f))

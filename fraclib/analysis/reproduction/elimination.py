@@ -10,7 +10,13 @@ import sympy as sp
 
 from ...models import Model
 from ...models.expressions.parser import symbol
-from ..symbolic import conserved_sums, constant, exact_values, factored, idle
+from ..symbolic import (
+    accumulating_states,
+    conservation_laws,
+    exact_values,
+    factored,
+    value_at_start,
+)
 from .disease_free import without_infection
 
 AGREEMENT = 1e-6  # relative; the numerical state is good to about 1e-9
@@ -18,7 +24,7 @@ ROUND_OFF = 1e-12  # of the largest state: what a formula for an empty one may e
 Formulas = dict[sp.Symbol, sp.Expr]
 
 
-def eliminated(
+def solve_by_elimination(
     model: Model, state: Mapping[str, float], start: Mapping[str, sp.Expr], *, general: bool
 ) -> Formulas | None:
     """The formula of each state, or None if they do not give `state`.
@@ -39,7 +45,7 @@ def eliminated(
     numbers = {x: sp.Float(state[x.name]) for x in unknown}
 
     def value_of(expression: sp.Expr) -> float:
-        return constant(model, expression.xreplace(numbers))
+        return value_at_start(model, expression.xreplace(numbers))
 
     def vanishing_factor(equation: sp.Expr) -> sp.Expr:
         for factor in sp.Mul.make_args(factored(equation).as_numer_denom()[0]):
@@ -52,7 +58,7 @@ def eliminated(
 
     pending = [equation.xreplace(known) for equation in equations.values()]
     conserving = tuple(e if general else e.xreplace(values) for e in equations.values())
-    for weights in conserved_sums(conserving):
+    for weights in conservation_laws(conserving):
         changes = (known[symbol(name)] - start[name] for name in equations)
         pending.append(sum(w * change for w, change in zip(weights, changes, strict=True)))
 
@@ -74,7 +80,7 @@ def eliminated(
     round_off = ROUND_OFF * max(map(abs, numbers.values()), default=0)
     agrees = (
         math.isclose(value_of(known[symbol(s)]), state[s], rel_tol=AGREEMENT, abs_tol=round_off)
-        for s in equations.keys() - set(idle(model))
+        for s in equations.keys() - set(accumulating_states(model))
     )
     return known if all(agrees) else None
 

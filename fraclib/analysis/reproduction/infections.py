@@ -8,14 +8,14 @@ import sympy as sp
 
 from ...models import Model
 from ...models.expressions.parser import symbol, terms
-from ..structure.transfers import Items, Ledger, with_remainders
+from ..structure.transfers import Items, TermTable, with_remainders
 from ..symbolic import factors_in, names_in, unmatched_gains
 
 Gain = tuple[str, sp.Expr]  # a state, and a term of its equation
 
 
 @dataclass(frozen=True)
-class Split:
+class InfectionTerms:
     """The `new` infections of each infected state, and the gains that needed a convention.
 
     `births` to the infected are among the new infections. What a reservoir gains by `shedding`
@@ -33,15 +33,15 @@ def listed(gains: tuple[Gain, ...]) -> str:
     return ", ".join(f"{term} in {state}" for state, term in gains)
 
 
-def split(model: Model) -> Split:
+def classify_terms(model: Model) -> InfectionTerms:
     """The split that the model declares, or else the usual one."""
     if model.new_infections:
-        return Split({s: model.new_infections.get(s, sp.S.Zero) for s in model.infected})
+        return InfectionTerms({s: model.new_infections.get(s, sp.S.Zero) for s in model.infected})
     found = _inferred(tuple(model.equations.items()), model.infected)
     if not any(found.new.values()):  # a linear model has only its one gain from nowhere
         gains = [g for g in unmatched_gains(model, model.equations) if g[0] in model.infected]
         if len(found.unsure or gains) == 1:
-            return Split(found.new | dict(found.unsure or gains))
+            return InfectionTerms(found.new | dict(found.unsure or gains))
     if found.unsure:
         raise ValueError(
             f"the split into new infections is ambiguous: {listed(found.unsure)} could be a new "
@@ -58,18 +58,18 @@ def split(model: Model) -> Split:
 
 def new_infections(model: Model) -> dict[str, sp.Expr]:
     """The terms of each infected equation that are new infections, as declared or inferred."""
-    return split(model).new
+    return classify_terms(model).new
 
 
 @lru_cache(maxsize=128)
-def _inferred(items: Items, infected: tuple[str, ...]) -> Split:
+def _inferred(items: Items, infected: tuple[str, ...]) -> InfectionTerms:
     equations, remainders = with_remainders(items)
-    ledger = Ledger(equations, (*equations, *(name.name for name in remainders)))
-    judge = _Judge(ledger, infected, _birth_rates(items, infected))
-    kinds: dict[str, list[Gain]] = {kind: [] for kind in _Judge.KINDS}
+    term_table = TermTable(equations, (*equations, *(name.name for name in remainders)))
+    classifier = _TermClassifier(term_table, infected, _birth_rates(items, infected))
+    kinds: dict[str, list[Gain]] = {kind: [] for kind in _TermClassifier.KINDS}
     for state in infected:
-        for term, kind in judge.row(state).items():
-            kinds[kind].append((state, (ledger.rows[state][term] * term).xreplace(remainders)))
+        for term, kind in classifier.row(state).items():
+            kinds[kind].append((state, (term_table.rows[state][term] * term).xreplace(remainders)))
 
     def summed(gains: list[Gain]) -> dict[str, sp.Expr]:
         return {state: sp.Add(*(term for s, term in gains if s == state)) for state in infected}
@@ -78,32 +78,32 @@ def _inferred(items: Items, infected: tuple[str, ...]) -> Split:
         return tuple((state, total) for state, total in summed(kinds[kind]).items() if total != 0)
 
     new = summed(kinds["contact"] + kinds["birth"])
-    return Split(new, by_state("birth"), by_state("shedding"), by_state("unsure"))
+    return InfectionTerms(new, by_state("birth"), by_state("shedding"), by_state("unsure"))
 
 
-class _Judge:
+class _TermClassifier:
     """Gives each term of an infected equation one of `KINDS`."""
 
     KINDS = ("contact", "birth", "shedding", "transition", "unsure")
 
     def __init__(
-        self, ledger: Ledger, infected: tuple[str, ...], births: dict[str, set[str]]
+        self, term_table: TermTable, infected: tuple[str, ...], births: dict[str, set[str]]
     ) -> None:
-        self.ledger, self.infected, self.births = ledger, set(infected), births
-        self.uninfected = set(ledger.states) - self.infected
+        self.term_table, self.infected, self.births = term_table, set(infected), births
+        self.uninfected = set(term_table.states) - self.infected
         self.gains = {
-            state: [term for term, factor in ledger.rows[state].items() if factor > 0]
+            state: [term for term, factor in term_table.rows[state].items() if factor > 0]
             for state in infected
         }
 
     def row(self, state: str) -> dict[sp.Expr, str]:
         """The kind of each term. One that only corrects a shorter term shares its kind."""
-        row = self.ledger.rows[state]
+        row = self.term_table.rows[state]
         kinds: dict[sp.Expr, str] = {}
         for term in sorted(row, key=lambda term: len(names_in(term))):
             if row[term] > 0:
                 kind = self._gain(state, term)
-                corrects = [t for t in kinds if row[t] < 0 and self.ledger.is_share(term, t)]
+                corrects = [t for t in kinds if row[t] < 0 and self.term_table.is_share(term, t)]
             else:
                 kind = "transition"
                 corrects = [t for t in kinds if row[t] > 0 and self._lessens(term, t)]
@@ -121,24 +121,26 @@ class _Judge:
 
     def _lessens(self, loss: sp.Expr, gain: sp.Expr) -> bool:
         """As -u β S I lessens β S I, whereas -γ I stands beside the births p γ I."""
-        return self.ledger.is_multiple(loss, gain) and (
-            factors_in(gain, self.ledger.states) <= factors_in(loss, self.ledger.states)
+        return self.term_table.is_multiple(loss, gain) and (
+            factors_in(gain, self.term_table.states) <= factors_in(loss, self.term_table.states)
         )
 
     def _is_returned(self, loss: sp.Expr, gain: sp.Expr) -> bool:
         """Whether a loss is a contact that goes back to the state from which `gain` is drawn."""
-        return factors_in(gain, self.ledger.states) <= factors_in(loss, self.ledger.states) and any(
+        return factors_in(gain, self.term_table.states) <= factors_in(
+            loss, self.term_table.states
+        ) and any(
             row.get(gain, 0) < 0 < row.get(loss, 0)
-            for state, row in self.ledger.rows.items()
+            for state, row in self.term_table.rows.items()
             if state in self.uninfected
         )
 
     def _infects(self, gain: sp.Expr) -> bool:
         """Whether a gain is drawn from an uninfected state that takes part in it."""
-        return bool(self.ledger.sources(gain) & factors_in(gain, self.uninfected))
+        return bool(self.term_table.sources(gain) & factors_in(gain, self.uninfected))
 
     def _gain(self, state: str, gain: sp.Expr) -> str:
-        carriers, sources = factors_in(gain, self.infected), self.ledger.sources(gain)
+        carriers, sources = factors_in(gain, self.infected), self.term_table.sources(gain)
         if self._infects(gain):
             return "contact"
         if not carriers:
@@ -162,19 +164,19 @@ class _Judge:
         """As r I (1 - (S + I)/K) is, where the uninfected multiply into the same room."""
         room = factors_in(gain, self.uninfected)
         return bool(room) and any(
-            factor > 0 and factors_in(term, self.ledger.states) == room | {state}
+            factor > 0 and factors_in(term, self.term_table.states) == room | {state}
             for state in self.uninfected - room
-            for term, factor in self.ledger.rows.get(state, {}).items()
-            if room.isdisjoint(self.ledger.rows)
+            for term, factor in self.term_table.rows.get(state, {}).items()
+            if room.isdisjoint(self.term_table.rows)
         )
 
     def _is_birth(self, gain: sp.Expr, returns: bool) -> bool:
         """Whether it is taken out of the uninfected births, or is one at their rate."""
-        rows, names = self.ledger.rows, self.ledger.rate_names(gain)
+        rows, names = self.term_table.rows, self.term_table.rate_names(gain)
         if names and sum(rows[state].get(gain, 0) for state in self.infected) <= 0:
             return False
         return any(
-            state in self.ledger.sources(gain)
+            state in self.term_table.sources(gain)
             or (rates & names and (returns or rows[state].get(gain, 0) < 0))
             for state, rates in self.births.items()
         )
@@ -187,7 +189,7 @@ class _Judge:
             and not any(map(self._infects, self.gains[state]))
             and not any(
                 factors_in(gain, self.uninfected)
-                or any(row.get(gain, 0) < 0 for row in self.ledger.rows.values())
+                or any(row.get(gain, 0) < 0 for row in self.term_table.rows.values())
                 for gain in fed
             )
         )
@@ -200,7 +202,7 @@ class _Judge:
                 state
                 for state, gains in self.gains.items()
                 if state not in reached
-                and any(factors_in(gain, self.ledger.states) == {source} for gain in gains)
+                and any(factors_in(gain, self.term_table.states) == {source} for gain in gains)
             ]
         return set(reached)
 
@@ -211,15 +213,15 @@ def _birth_rates(items: Items, infected: tuple[str, ...]) -> dict[str, set[str]]
     Births come from nowhere, from the state itself, or from the uninfected at no loss to them.
     """
     states = tuple(state for state, _ in items)
-    ledger = Ledger(dict(items), states)
+    term_table = TermTable(dict(items), states)
     found: dict[str, set[str]] = {}
     for state, equation in items:
         for piece in _as_written(equation, states) if state not in infected else ():
             factor, term = piece.as_coeff_Mul()
             parents = factors_in(term, states)
-            moved = any(ledger.sources(part) - {state} for part in terms(term))
+            moved = any(term_table.sources(part) - {state} for part in terms(term))
             if factor > 0 and parents.isdisjoint(infected) and not (parents and moved):
-                found.setdefault(state, set()).update(ledger.rate_names(term))
+                found.setdefault(state, set()).update(term_table.rate_names(term))
     return found
 
 

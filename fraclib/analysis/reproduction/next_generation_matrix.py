@@ -17,12 +17,12 @@ from ...models import Model
 from ...models.expressions.compiled import Equations, derivative
 from ...models.expressions.latex import latex, latex_name
 from ...models.expressions.parser import symbol, terms
-from ..structure.delay_equilibria import at_rest
-from ..symbolic import autonomous, constant, idle, names_in, tidy
+from ..structure.delay_equilibria import without_delays
+from ..symbolic import accumulating_states, autonomous, names_in, shortest_form, value_at_start
 from ..timeouts import time_limit
-from .conventions import ConventionWarning, disputed, undisputed
+from .conventions import ConventionWarning, convention_notes, convention_warnings
 from .disease_free import disease_free_state, starting_point, without_infection
-from .elimination import Formulas, eliminated
+from .elimination import Formulas, solve_by_elimination
 from .infections import new_infections
 from .spectral_radius import radius_formula
 
@@ -92,12 +92,12 @@ class NextGeneration:
 
     @cached_property
     def _disputed(self) -> list[str]:
-        return disputed(self.model, self.state, state_is_given=bool(self.at))
+        return convention_warnings(self.model, self.state, state_is_given=bool(self.at))
 
     @cached_property
     def note(self) -> str:
         """The choices on which this R0 depends. It is empty if none had to be made."""
-        usual = undisputed(self.model, self.t, state_is_given=bool(self.at))
+        usual = convention_notes(self.model, self.t, state_is_given=bool(self.at))
         return " ".join([*self._disputed, *usual, *([DELAYED] if self.has_delays else [])])
 
     def _state_formulas(self) -> Iterator[tuple[Formulas | None, bool]]:
@@ -107,13 +107,13 @@ class NextGeneration:
             yield given, True
         start = {s: sp.factor(v) for s, v in starting_point(self.model, symbolic=True).items()}
         for name, value in self.at.items():
-            same = math.isclose(constant(self.model, start[name]), self.state[name])
+            same = math.isclose(value_at_start(self.model, start[name]), self.state[name])
             if not same or names_in(start[name]).intersection(start):
                 start[name] = value
-        yield eliminated(self.model, self.state, start, general=True), True
+        yield solve_by_elimination(self.model, self.state, start, general=True), True
         if given:
             yield given, True
-        yield eliminated(self.model, self.state, start, general=False), False
+        yield solve_by_elimination(self.model, self.state, start, general=False), False
 
     @cached_property
     def matrices(self) -> tuple[sp.Matrix, sp.Matrix]:
@@ -129,7 +129,7 @@ class NextGeneration:
             for formulas, general in self._state_formulas():
                 if formulas is None:
                     continue
-                F, V = (matrix.xreplace(formulas).applyfunc(tidy) for matrix in slopes)
+                F, V = (matrix.xreplace(formulas).applyfunc(shortest_form) for matrix in slopes)
                 if left := F.atoms(sp.Dummy) | V.atoms(sp.Dummy):
                     unsolved = min(x.name for x in left)
                     continue
@@ -165,7 +165,7 @@ class NextGeneration:
             raise ValueError(f"R0 has no short formula ({error}); r0 gives its value") from None
         if None in formulas.values():
             raise ValueError("R0 is a root of a polynomial of degree 3 or more; r0 gives its value")
-        largest = max(constant(self.model, formula) for formula in formulas.values())
+        largest = max(value_at_start(self.model, formula) for formula in formulas.values())
         if not math.isclose(largest, self.r0, rel_tol=RTOL, abs_tol=ATOL):
             raise ValueError("no formula for R0 was found that gives its value; r0 gives that")
         return formulas
@@ -189,7 +189,7 @@ class NextGeneration:
         for name, formula in formulas.items():
             strain = ",".join(map(latex_name, name.split("+")))
             label = "R_0" if len(formulas) == 1 else f"R_0({strain})"
-            lines.append(f"{label} = {latex(formula)} = {constant(self.model, formula):.6g}")
+            lines.append(f"{label} = {latex(formula)} = {value_at_start(self.model, formula):.6g}")
         note = self.note.replace("*", r"\*").replace("_", r"\_")
         return "\n\n".join([*(f"$${line}$$" for line in lines), note]).strip()
 
@@ -200,7 +200,9 @@ def _given_state(model: Model, at: State) -> dict[str, sp.Expr]:
     given = dict.fromkeys(model.states, sp.S.Zero)
     for key, value in at.items():
         name = checks.lookup(key, model.states, "a state, as at needs")
-        if not (name in idle(model) and isinstance(value, float) and math.isnan(value)):
+        if not (
+            name in accumulating_states(model) and isinstance(value, float) and math.isnan(value)
+        ):
             given[name] = model.expression(value, f"{name} in at")
     return given
 
@@ -232,9 +234,9 @@ def next_generation(
     given = {} if at is None else _given_state(model, at)
     model = autonomous(model, t, "R0")
     without_infection(model)  # refuses a model that R0 does not apply to
-    state = {s: checks.number(constant(model, v), f"{s} in at") for s, v in given.items()}
+    state = {s: checks.number(value_at_start(model, v), f"{s} in at") for s, v in given.items()}
     state = state or disease_free_state(model)
-    model, has_delays = at_rest(model), bool(model.delays)
+    model, has_delays = without_delays(model), bool(model.delays)
     rows = [model.states.index(name) for name in model.infected]
     point = np.nan_to_num([*state.values()])
     whole = model.jacobian(0, point)[rows]
@@ -252,7 +254,7 @@ def next_generation(
     V = F - whole[:, rows]
     V[np.abs(V) < ROUND_OFF * np.abs(F)] = 0  # what round-off leaves of a new infection
     if (F < 0).any():  # and of shares that add up to 1, or a factor 1 - u with u = 1
-        sizes = _uncancelled(model, new).jacobian(0, point, point)[np.ix_(rows, rows)]
+        sizes = _term_magnitudes(model, new).jacobian(0, point, point)[np.ix_(rows, rows)]
         F[(F < 0) & (ROUND_OFF * np.fmax(np.abs(sizes), F.max()) > -F)] = 0
     if (F < 0).any():
         raise ValueError("R0 is undefined: a rate of new infections is negative")
@@ -262,14 +264,14 @@ def next_generation(
     return NextGeneration(model, state, new, F, V, given, t, has_delays)
 
 
-def _uncancelled(model: Model, rates: Mapping[str, sp.Expr]) -> Equations:
+def _term_magnitudes(model: Model, rates: Mapping[str, sp.Expr]) -> Equations:
     """The `rates` with a plus before every term, which tells the size of their round-off."""
     rows = {state: terms(rates.get(state, sp.S.Zero)) for state in model.states}
     added = {s: sp.Add(*(abs(k) * term for term, k in row.items())) for s, row in rows.items()}
     return Equations(added, model.parameters, {})
 
 
-def _announced(generation: NextGeneration) -> NextGeneration:
+def _warn_of_conventions(generation: NextGeneration) -> NextGeneration:
     """A bare number or formula carries no note, so warn where papers are divided."""
     for message in generation._disputed:
         warnings.warn(message, ConventionWarning, stacklevel=3)
@@ -301,7 +303,7 @@ def r0(model: Model, at: State | None = None, *, t: float | None = None) -> floa
         >>> fl.r0(sis), fl.r0(sis, at={"S": 0.5})
         (3.0, 1.5)
     """
-    return _announced(next_generation(model, at, t=t)).r0
+    return _warn_of_conventions(next_generation(model, at, t=t)).r0
 
 
 def r0_formula(model: Model, at: State | None = None, *, t: float | None = None) -> sp.Expr:
@@ -330,4 +332,4 @@ def r0_formula(model: Model, at: State | None = None, *, t: float | None = None)
         >>> fl.r0_formula(sis)
         b/g
     """
-    return _announced(next_generation(model, at, t=t)).formula
+    return _warn_of_conventions(next_generation(model, at, t=t)).formula

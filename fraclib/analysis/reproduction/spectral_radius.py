@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from ...checks import Array
-from ..symbolic import tidy
+from ..symbolic import shortest_form
 
 Traces = Callable[[int], Any]  # of a power of the matrix, as a number or a formula
 Writer = Callable[[Any], Any]  # makes a part of the result final
@@ -68,5 +68,5 @@ def _written_out(form: Form, F: sp.Matrix, V: sp.Matrix) -> sp.Expr:
     F, V = (m.applyfunc(lambda entry: stand_ins.get(entry, 0)) for m in (F, V))
     K = (F[rows, :] * V.LUsolve(sp.eye(V.rows)[:, rows])) if rows else sp.zeros(1)
     back = {dummy: entry for entry, dummy in stand_ins.items()}
-    root = form(lambda power: (K**power).trace(), lambda part: tidy(part.xreplace(back)))
+    root = form(lambda power: (K**power).trace(), lambda part: shortest_form(part.xreplace(back)))
     return root.replace(sp.Abs, lambda x: x if x.is_Symbol else sp.Abs(x))

@@ -88,9 +88,9 @@ def rank_correlations(
         warning = "{} and are left out, so the rest do not cover the ranges evenly. {}"
         warnings.warn(warning.format(*said), SweepWarning, stacklevel=2)
 
-    table, doubt = _correlations(x[np.isfinite(y)], y[np.isfinite(y)], list(bounds))
-    if doubt:
-        warnings.warn(doubt, stacklevel=2)
+    table, caveat = _correlations(x[np.isfinite(y)], y[np.isfinite(y)], list(bounds))
+    if caveat:
+        warnings.warn(caveat, stacklevel=2)
     return table
 
 

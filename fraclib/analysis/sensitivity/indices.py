@@ -13,7 +13,7 @@ from ..structure.population import varied
 from ..symbolic import autonomous
 from .outputs import outputs_of
 
-NUDGE = 1e-4  # relative; central differences then err by about 1e-8
+DIFFERENCE_STEP = 1e-4  # relative; central differences then err by about 1e-8
 DECIMALS = 7  # of an elasticity, which that error leaves
 LINEAR_RTOL, LINEAR_ATOL = 0.01, 1e-9  # a smooth output moves twice as far for twice the nudge
 SKIPPED = 1001  # of Sobol's points, whose first ones are too regular
@@ -62,18 +62,21 @@ def _slope(model: Model, name: str, output: Callable[[Model], float], base: floa
     def change(nudges: int) -> float:
         try:
             return (
-                output(varied(model, {name: model.parameters[name] * (1 + nudges * NUDGE)})) - base
+                output(
+                    varied(model, {name: model.parameters[name] * (1 + nudges * DIFFERENCE_STEP)})
+                )
+                - base
             )
         except ValueError:
             return np.nan
 
     up, down = change(1), change(-1)
     if not np.isnan(up - down):
-        return (up - down) / (2 * NUDGE)
+        return (up - down) / (2 * DIFFERENCE_STEP)
     side, near = (-1, down) if np.isnan(up) else (1, up)
     far = change(2 * side)
     is_smooth = np.isclose(far, 2 * near, rtol=LINEAR_RTOL, atol=LINEAR_ATOL * abs(base))
-    return side * (4 * near - far) / (2 * NUDGE) if is_smooth else np.nan
+    return side * (4 * near - far) / (2 * DIFFERENCE_STEP) if is_smooth else np.nan
 
 
 def bounds_of(model: Model, ranges: Ranges, factor: float) -> dict[str, tuple[float, float]]:

@@ -25,7 +25,7 @@ from ...models.solving import PREFETCHED
 from ...operators import Operator
 from ...solvers import Solution, SolverError
 from ...solvers.ensemble.solve import batch_size
-from ..reproduction.cached_r0 import RepeatedR0
+from ..reproduction.cached_r0 import CachedR0
 from ..reproduction.next_generation_matrix import r0
 from ..structure.population import varied
 from ..symbolic import autonomous
@@ -33,18 +33,18 @@ from ..symbolic import autonomous
 Result = TypeVar("Result")
 Output = Callable[[Model], float] | str
 FAILURES = ValueError, ArithmeticError, SolverError  # what some values may cause, unlike a bug
-MAX_WAYS = 8  # of solving one model that are kept ahead, so that memory stays bounded
+MAX_ARGUMENT_SETS = 8  # of solving one model that are kept ahead, so that memory stays bounded
 
 
 def outputs_of(output: Callable[[Model], Result], models: Iterable[Model]) -> list[Result]:
     """`output(model)` for each of `models`, which are made only a batch at a time."""
-    results, waiting, ahead = [], iter(models), _Ahead()
-    token = PREFETCHED.set(ahead.answer)
+    results, waiting, prefetcher = [], iter(models), _Prefetcher()
+    token = PREFETCHED.set(prefetcher.lookup)
     try:
         for first in waiting:
             batch = [first, *itertools.islice(waiting, batch_size(len(first.states)) - 1)]
             for place, model in enumerate(batch):
-                ahead.turn_to(batch, place)
+                prefetcher.advance_to(batch, place)
                 results.append(output(model))
     finally:
         PREFETCHED.reset(token)
@@ -94,7 +94,7 @@ def outputs_at(
 
 def _as_function(model: Model, output: Output, t: float | None) -> Callable[[Model], Any]:
     if output is r0 or (output == "R0" and output not in model.symbols):
-        return RepeatedR0(t)
+        return CachedR0(t)
     if isinstance(output, str | sp.Expr):
         formula, time = model.expression(output, "the output"), checks.number(t or 0, "t")
         if t is None and formula.has(TIME):
@@ -105,32 +105,36 @@ def _as_function(model: Model, output: Output, t: float | None) -> Callable[[Mod
     return output if t is None else lambda m: output(autonomous(m, t, "the output"))
 
 
-class _Ahead:
+class _Prefetcher:
     """Solutions for the rest of a batch, by the way of solving: the pickled arguments."""
 
     def __init__(self) -> None:
         self._rest: Sequence[Model] = ()
-        self._held: dict[bytes, dict[int, Solution | None]] = {}
+        self._solutions: dict[bytes, dict[int, Solution | None]] = {}
         self._asked: set[bytes] = set()  # of the present model
         self._asked_before: set[bytes] = set()  # of the one before it
 
-    def turn_to(self, batch: Sequence[Model], place: int) -> None:
+    def advance_to(self, batch: Sequence[Model], place: int) -> None:
         if place == 0:
-            self._held = {}
+            self._solutions = {}
         self._rest, self._asked_before, self._asked = batch[place:], self._asked, set()
 
-    def answer(
+    def lookup(
         self, model: Model, t_span: ArrayLike, operator: Operator, options: Mapping[str, Any]
     ) -> Solution | None:
         """The solution that is asked for, or None if it must be found alone."""
         if model is not self._rest[0]:
             return None
         try:
-            way = pickle.dumps((t_span, operator, options))
+            arguments = pickle.dumps((t_span, operator, options))
         except Exception:  # an argument that cannot be copied cannot be compared either
             return None
-        self._asked.add(way)
-        if way in self._asked_before and way not in self._held and len(self._held) < MAX_WAYS:
+        self._asked.add(arguments)
+        if (
+            arguments in self._asked_before
+            and arguments not in self._solutions
+            and len(self._solutions) < MAX_ARGUMENT_SETS
+        ):
             found = solve_in_batches([(m, operator) for m in self._rest], t_span, options)
-            self._held[way] = dict(zip(map(id, self._rest), found, strict=True))
-        return self._held.get(way, {}).pop(id(model), None)
+            self._solutions[arguments] = dict(zip(map(id, self._rest), found, strict=True))
+        return self._solutions.get(arguments, {}).pop(id(model), None)

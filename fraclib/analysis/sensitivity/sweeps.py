@@ -144,7 +144,7 @@ def sweep(
     members = _members(model, over, operator)
     span = checks.interval(t_span, "t_span")
     t = np.linspace(*span, POINTS) if t_eval is None else checks.increasing(t_eval, "t_eval")
-    rows, size = members.to_dict("records"), _share(len(members), len(model.states), jobs)
+    rows, size = members.to_dict("records"), _task_size(len(members), len(model.states), jobs)
     tasks = (
         joblib.delayed(_solve)(model, operator, rows[i : i + size], span, {**options, "t_eval": t})
         for i in range(0, len(rows), size)
@@ -187,7 +187,7 @@ def _members(model: Model, over: Members, operator: Operator) -> pd.DataFrame:
     return pd.DataFrame([varied | row for row in named])
 
 
-def _share(members: int, states: int, jobs: int) -> int:
+def _task_size(members: int, states: int, jobs: int) -> int:
     """The members in one task: a batch at most, and few enough to give every worker some."""
     workers = joblib.effective_n_jobs(jobs)
     rounds = math.ceil(members / (workers * batch_size(states)))

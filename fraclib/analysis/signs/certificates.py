@@ -34,14 +34,14 @@ class Signs:
             powers[i] % 2 for i in self.signed
         )
 
-    def doubtful(self, polynomial: Polynomial) -> list[Powers]:
+    def possibly_negative(self, polynomial: Polynomial) -> list[Powers]:
         """The terms that may be negative."""
         return [p for p, c in polynomial.items() if c < 0 or (c and not self.is_safe(p))]
 
 
-def follows(goal: Polynomial, facts: Sequence[Polynomial], signs: Signs) -> bool:
+def has_certificate(goal: Polynomial, facts: Sequence[Polynomial], signs: Signs) -> bool:
     """Whether some multiples of the facts, taken from the goal, leave no doubtful term."""
-    wanted = signs.doubtful(goal)
+    wanted = signs.possibly_negative(goal)
     if not wanted:
         return True
     multiples: dict[tuple[int, Powers], Polynomial] = {}
@@ -49,7 +49,7 @@ def follows(goal: Polynomial, facts: Sequence[Polynomial], signs: Signs) -> bool
         new = {
             (number, shift): {tuple(map(add, p, shift)): c for p, c in fact.items()}
             for number, fact in enumerate(facts)
-            for term in signs.doubtful(fact)
+            for term in signs.possibly_negative(fact)
             for target in wanted
             if signs.is_safe(shift := tuple(map(sub, target, term)))
             and (number, shift) not in multiples

@@ -10,7 +10,7 @@ from ..timeouts import time_limit
 from .polynomials import TERMS
 from .proofs import Prover
 from .region import Scope
-from .search import Search
+from .search import CounterexampleSearch
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Sign:
         return f"not refuted in {self.samples:,} samples" if self.samples else "not checked"
 
 
-def sample(formula: sp.Expr, search: Search) -> Sign:
+def sample(formula: sp.Expr, search: CounterexampleSearch) -> Sign:
     """Whether the search finds a point at which `formula` is negative."""
     found, count = search.refute(formula)
     if found is None:
@@ -54,7 +54,9 @@ def sample(formula: sp.Expr, search: Search) -> Sign:
     return Sign(counterexample=found.point, excess=-found.value, samples=count)
 
 
-def prove(formulas: Iterable[sp.Expr], search: Search, scopes: Sequence[Scope]) -> Sign | None:
+def prove(
+    formulas: Iterable[sp.Expr], search: CounterexampleSearch, scopes: Sequence[Scope]
+) -> Sign | None:
     """A proof that none of `formulas` is negative, in the first scope that yields one in time."""
     for scope in scopes:
         try:

@@ -27,7 +27,7 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
 }
 
 
-class Floats:
+class Evaluator:
     """Evaluates formulas at the points `at`, which hold a number or an array for each symbol."""
 
     def __init__(self, at: Mapping[sp.Symbol, Any]) -> None:

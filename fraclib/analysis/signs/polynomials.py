@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.polys.fields import FracField
 from sympy.polys.rings import PolyElement
 
-from .certificates import Signs, follows
+from .certificates import Signs, has_certificate
 
 TERMS = "the signs of its terms"
 CONDITIONS = "the stated conditions"
@@ -56,7 +56,7 @@ class Polynomials:
             ratio = self._field.from_expr(fact)
             for sign in (1, -1):
                 top = sign * ratio.numer
-                if self._is_positive(sign * ratio.denom) and self._signs.doubtful(top):
+                if self._is_positive(sign * ratio.denom) and self._signs.possibly_negative(top):
                     self._facts.append(top)
         # A signed symbol cannot multiply a fact, so -1 ≤ x ≤ 1 gives x² ≤ 1 only as a product.
         two_sided = [f for f in self._facts if any(f.degree(i) > 0 for i in self._signs.signed)]
@@ -103,16 +103,16 @@ class Polynomials:
         return proof
 
     def _by_signs(self, goal: PolyElement) -> Proof:
-        if not self._signs.doubtful(goal):
+        if not self._signs.possibly_negative(goal):
             return frozenset([TERMS])
-        if not self._fails_at_a_sample(goal) and follows(goal, self._facts, self._signs):
+        if not self._fails_at_a_sample(goal) and has_certificate(goal, self._facts, self._signs):
             return frozenset([CONDITIONS])
         return None
 
     def _is_positive(self, goal: PolyElement) -> bool:
         """Whether no term can be negative, and one holds only positive symbols."""
         lasting = (not any(powers[i] for i in self._signs.vanishing) for powers in goal)
-        return any(lasting) and not self._signs.doubtful(goal)
+        return any(lasting) and not self._signs.possibly_negative(goal)
 
     def _fails_at_a_sample(self, goal: PolyElement) -> bool:
         largest = max(map(abs, goal.values()), default=1)

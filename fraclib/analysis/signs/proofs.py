@@ -2,21 +2,21 @@
 
 import sympy as sp
 
-from .evaluation import Floats
+from .evaluation import Evaluator
 from .polynomials import Polynomials, Proof, both
 from .region import Scope
-from .search import Search
+from .search import CounterexampleSearch
 
 MEANS = "the inequality of arithmetic and geometric means"
-WITNESSES = 100  # samples against which each step is tried first
+SCREENING_SAMPLES = 100  # samples against which each step is tried first
 
 
 class Prover:
     """Proves inequalities in the region of a search, for the constants of one scope."""
 
-    def __init__(self, search: Search, scope: Scope) -> None:
+    def __init__(self, search: CounterexampleSearch, scope: Scope) -> None:
         region, self._substitution = search.region, scope.substitution
-        samples = search.at(search.points[:WITNESSES])
+        samples = search.at(search.points[:SCREENING_SAMPLES])
         self._samples = samples | {c: abs(samples[c]) for c in search.values}
         self._centre = {x: c.xreplace(scope.substitution) for x, c in region.centre.items()}
         self._variables, self._signed = {*region.centre}, {*region.signed}
@@ -130,7 +130,7 @@ class Prover:
             is_signed = False
             if node.exp == sp.S.Half:
                 facts = [new**2 - node.base, node.base - new**2]
-        self._samples[new] = Floats(self._samples)(node)[0] + shift
+        self._samples[new] = Evaluator(self._samples)(node)[0] + shift
         self._variables.add(new)
         if is_signed:
             self._signed.add(new)

@@ -30,7 +30,7 @@ NARROWEST = 1e-11  # relative; a turn within so narrow a range of p is a root on
 BESIDE = 1e-8  # relative; steps in p this short hold all of such a turn
 
 
-class Roots(NamedTuple):
+class RootCount(NamedTuple):
     """The roots of a characteristic equation.
 
     `growing` is their number on the right of the axis: infinite if they are too many to count, and
@@ -60,15 +60,17 @@ class Characteristic:
         sizes = np.abs(np.linalg.eigvals(every)).ravel()
         return sizes[sizes > ROUND_OFF * sizes.max(initial=0)]
 
-    def roots(self, operator: Operator) -> Roots:
+    def roots(self, operator: Operator) -> RootCount:
         """Count the roots under an operator with one order."""
         operator.is_stable(0)  # refuses several orders
         if not all(np.isfinite(A).all() for A in self.matrices.values()):
-            return Roots(math.nan)
-        return _Axis(self, *(float(np.ravel(weight)[0]) for weight in operator.weights)).roots()
+            return RootCount(math.nan)
+        return _ImaginaryAxis(
+            self, *(float(np.ravel(weight)[0]) for weight in operator.weights)
+        ).roots()
 
 
-class _Axis:
+class _ImaginaryAxis:
     """The imaginary axis, along which p = size × `ray`."""
 
     def __init__(self, equation: Characteristic, a: float, b: float, beta: float) -> None:
@@ -111,12 +113,12 @@ class _Axis:
         loop = loops[0] if len(loops) == 1 else sum(map(np.abs, loops), 0 * self._identity * weight)
         return np.abs(np.linalg.eigvals(loop)).max(axis=1, initial=0)
 
-    def roots(self) -> Roots:
+    def roots(self) -> RootCount:
         """The count, if the frequencies at which the delayed terms matter are few enough."""
         if not np.isfinite(self._poles).all():
-            return Roots(math.nan)
+            return RootCount(math.nan)
         gains = self._gains(self._sizes * self._ray)
-        many = Roots(math.inf if len(self._delayed) == 1 else math.nan)
+        many = RootCount(math.inf if len(self._delayed) == 1 else math.nan)
         if gains[-1] >= 1:  # the jumps themselves grow, each a delay after the last
             return many
         last = np.flatnonzero(gains > (1 + gains[-1]) / 2).max(initial=0) + 1
@@ -126,11 +128,11 @@ class _Axis:
             amplified = np.diff(turns)[amplifies[:-1] & amplifies[1:]]
         count = turns[-1] * PER_TURN * len(self._identity)
         if not count * self._identity.size <= MAX_ENTRIES:
-            return many if (amplified > MANY_TURNS).any() else Roots(math.nan)
+            return many if (amplified > MANY_TURNS).any() else RootCount(math.nan)
         even = sizes[-1] * np.linspace(0, 1, math.ceil(count) + 1) ** self._beta
         return self._counted(np.union1d(sizes, even[even > sizes[0]]))
 
-    def _counted(self, sizes: Array) -> Roots:
+    def _counted(self, sizes: Array) -> RootCount:
         """The count from the determinant's turn. Beyond `sizes`, the gain is below 1."""
         sizes, changes = self._followed(sizes)
         # The path rounds the origin, where there may be a root, and returns through infinity.
@@ -143,7 +145,7 @@ class _Axis:
         steepest = np.argmax(np.abs(changes) / np.diff(np.log(sizes)))
         at_origin = round(around_origin / np.angle(self._ray))
         on_axis = unresolved.any() or at_origin > self._conserved
-        return Roots(max(growing, 0), bool(on_axis), float(sizes[steepest] ** (1 / self._beta)))
+        return RootCount(max(growing, 0), bool(on_axis), float(sizes[steepest] ** (1 / self._beta)))
 
     def _followed(self, sizes: Array) -> tuple[Array, Array]:
         """`sizes`, with more where the determinant changes quickly, and its changes."""

@@ -10,14 +10,20 @@ from scipy.linalg import null_space
 
 from ...checks import Array
 from ...models import Model
-from ...models.expressions.definitions import resolved
+from ...models.expressions.definitions import expand_lags
 from ...models.expressions.parser import symbol
 from ...solvers.delays.system import Delayed
-from ..reproduction.disease_free import settled
-from ..structure.delay_equilibria import at_rest, delayed_totals, steady_equations
+from ..reproduction.disease_free import settle_without_infection
+from ..structure.delay_equilibria import delayed_totals, steady_equations, without_delays
 from ..structure.population import naive_population
 from ..structure.state_roles import counters
-from ..symbolic import autonomous, conserved_sums, exact_values, idle, with_equations
+from ..symbolic import (
+    accumulating_states,
+    autonomous,
+    conservation_laws,
+    exact_values,
+    with_equations,
+)
 from ..timeouts import time_limit
 from .characteristic import Characteristic
 from .newton import newton_search
@@ -65,10 +71,10 @@ def equilibria(model: Model, *, quick: bool = False, t: float | None = None) -> 
     return search(model, t, why=QUICK if quick else "")
 
 
-class Steady:
+class SteadyStateEquations:
     """The equations of a model's equilibria. Its coefficients must be constant.
 
-    In `model` each counter decays to zero, since it would never settle. `still` is that model with
+    In `model` each counter decays to zero, since it would never settle. `undelayed` is that model with
     the `steady_equations`, to which `weight` belongs. `laws` holds the weights of each total that
     the equations conserve, and `totals` the same as floats. Of the totals that only a delay
     changes, `fixed` have a known end and `loose` have none.
@@ -82,13 +88,15 @@ class Steady:
         equations = [equation.xreplace(values) for equation in self.model.equations.values()]
         if any(equation.has(sp.zoo, sp.nan) for equation in equations):
             raise ValueError("the equations divide by zero at these parameter values")
-        self.still, self.fixed, self.loose = self.model, 0, 0
+        self.undelayed, self.fixed, self.loose = self.model, 0, 0
         if model.delays:
-            equations = [resolved(e, model.states, "an equation") for e in equations]  # lags of 0
+            equations = [
+                expand_lags(e, model.states, "an equation") for e in equations
+            ]  # lags of 0
             delayed = delayed_totals(equations)
             still, self.fixed = steady_equations(self.model, delayed, weight)
-            self.still, self.loose = with_equations(model, still), len(delayed) - self.fixed
-        self.laws = conserved_sums(tuple(equations))
+            self.undelayed, self.loose = with_equations(model, still), len(delayed) - self.fixed
+        self.laws = conservation_laws(tuple(equations))
         self.totals = np.array(self.laws, dtype=float).reshape(-1, len(model.states))
         held = np.vstack([self.totals, np.eye(len(model.states))[self.is_counter]])
         self._within = null_space(held) if len(held) else np.eye(len(model.states))
@@ -119,8 +127,8 @@ def equilibrium_at(
 def search(model: Model, t: float | None, why: str) -> Equilibria:
     """`why` is a reason not to try the exact search, if there is one."""
     whole = autonomous(model, t, "an equilibrium")
-    steady = Steady(whole)
-    model, totals = steady.still, steady.totals
+    steady = SteadyStateEquations(whole)
+    model, totals = steady.undelayed, steady.totals
     states, y0 = [*map(symbol, model.states)], np.array([*model.initial.values()])
     values, start = exact_values(model.parameters), exact_values(model.initial)
     equations = [equation.xreplace(values) for equation in model.equations.values()]
@@ -133,16 +141,16 @@ def search(model: Model, t: float | None, why: str) -> Equilibria:
     if why and not any(root.free for root in roots):
         roots = newton_search(model, totals, roots, QUICK_STARTS if why == QUICK else STARTS)
     if model.infected and any(root.free for root in roots):
-        _show_disease_free(at_rest(whole), roots, steady.is_counter)
+        _show_disease_free(without_delays(whole), roots, steady.is_counter)
 
     roots.sort(key=lambda root: (np.count_nonzero(root.y), *np.round(-root.y, ORDER_DECIMALS)))
     found = [*map(steady.equilibrium, roots)]
-    piling_up = [
+    accumulating = [
         state
-        for state in idle(whole)
+        for state in accumulating_states(whole)
         if state not in steady.counting and not totals[:, model.states.index(state)].any()
     ]
-    notes = [_note(found, why, piling_up), *([FROM_HISTORY] if steady.fixed else [])]
+    notes = [_note(found, why, accumulating), *([FROM_HISTORY] if steady.fixed else [])]
     return Equilibria(found, complete=not why, note=" ".join(notes).strip())
 
 
@@ -158,10 +166,10 @@ def _eigenvalues(model: Model, root: Root, within: Array) -> NDArray[np.complex1
     return np.sort_complex(eigenvalues)[::-1]
 
 
-def _note(found: list[Equilibrium], why: str, piling_up: list[str]) -> str:
+def _note(found: list[Equilibrium], why: str, accumulating: list[str]) -> str:
     """What a reader must know to interpret the list."""
     notes = [f"The search may be incomplete, because {why}."] if why else []
-    for state in piling_up:
+    for state in accumulating:
         notes.append(
             f"{state} only accumulates, so nothing may flow into it at an equilibrium. To find "
             f'where the other states settle, declare auxiliary=["{state}"].'
@@ -176,7 +184,7 @@ def _note(found: list[Equilibrium], why: str, piling_up: list[str]) -> str:
 def _show_disease_free(model: Model, roots: list[Root], is_counter: NDArray[np.bool_]) -> None:
     """Move the point that stands for a continuum to the disease-free state, if that is on it."""
     try:
-        y = np.where(is_counter, 0, settled(model, naive_population(model)))
+        y = np.where(is_counter, 0, settle_without_infection(model, naive_population(model)))
     except ValueError:
         return
     if not np.isfinite(y).all():

@@ -11,10 +11,16 @@ import sympy as sp
 from ...models import Model
 from ...models.expressions.parser import exact, multiplied_out, symbol, terms
 from ...models.expressions.past import Past, delays_in, undelayed
-from ..symbolic import conserved_sums, constant, idle, names_in, with_equations
+from ..symbolic import (
+    accumulating_states,
+    conservation_laws,
+    names_in,
+    value_at_start,
+    with_equations,
+)
 
 
-def at_rest(model: Model) -> Model:
+def without_delays(model: Model) -> Model:
     """The model without delays that has the same R0.
 
     People leave a state that they only wait in at the rate 1/τ, and so stay as long on average.
@@ -26,11 +32,13 @@ def at_rest(model: Model) -> Model:
         if terms(equation) and not terms(undelayed(equation)):
             leaving = -sp.Add(*(k * term for term, k in terms(equation).items() if term.has(Past)))
             lags = {past.lag for past in delays_in([leaving])}
-            if len(lags) > 1 and state not in idle(model):
+            if len(lags) > 1 and state not in accumulating_states(model):
                 raise ValueError(f"{state} is left after several delays; give each its own state")
             stay = min(lags, key=str)
-            exits = symbol(state) / (stay if constant(model, stay) else 1)
-            if not constant(model, stay) and state not in idle(model):  # nobody stays in it
+            exits = symbol(state) / (stay if value_at_start(model, stay) else 1)
+            if not value_at_start(model, stay) and state not in accumulating_states(
+                model
+            ):  # nobody stays in it
                 equations[state] = -symbol(state)
                 continue
             equations, gains = (
@@ -59,8 +67,8 @@ def _replaced(rate: sp.Expr, old: sp.Expr, new: sp.Expr, states: Collection[str]
 
 def delayed_totals(equations: Sequence[sp.Expr]) -> dict[int, list[sp.Rational]]:
     """The weights of each total that would be conserved but for a delay, by one of its states."""
-    true = conserved_sums(tuple(equations))
-    apparent = conserved_sums(tuple(map(undelayed, equations)))
+    true = conservation_laws(tuple(equations))
+    apparent = conservation_laws(tuple(map(undelayed, equations)))
     if len(apparent) == len(true):
         return {}
     known, found = list(true), []
@@ -84,15 +92,18 @@ def steady_equations(
     equations, fixed = {s: undelayed(e) for s, e in model.equations.items()}, 0
     for place, law in totals.items():
         pairs = list(zip(law, model.equations.items(), strict=True))
-        waiting = _waiting(sp.Add(*(w * equation for w, (_, equation) in pairs)), model.states)
+        waiting = _in_transit(sp.Add(*(w * equation for w, (_, equation) in pairs)), model.states)
         if waiting is not None:
             total = sp.Add(*(w * symbol(state) for w, (state, _) in pairs))
             total -= exact(weight) * waiting
-            equations[model.states[place]], fixed = _at_first(model, total) - total, fixed + 1
+            equations[model.states[place]], fixed = (
+                _at_initial_values(model, total) - total,
+                fixed + 1,
+            )
     return equations, fixed
 
 
-def _waiting(rate: sp.Expr, states: Sequence[str]) -> sp.Expr | None:
+def _in_transit(rate: sp.Expr, states: Sequence[str]) -> sp.Expr | None:
     """Σ τ h for a `rate` of Σ h - h(t - τ). None if a term mixes states at different times."""
     found = sp.S.Zero
     for term, factor in terms(rate).items():
@@ -104,7 +115,7 @@ def _waiting(rate: sp.Expr, states: Sequence[str]) -> sp.Expr | None:
     return found
 
 
-def _at_first(model: Model, formula: sp.Expr) -> sp.Expr:
+def _at_initial_values(model: Model, formula: sp.Expr) -> sp.Expr:
     """`formula` at the initial values, in the parameters that those follow."""
     follow = {name: f for name, f in model.formulas.items() if name in model.states}
     for name in reversed(follow):  # each follows those that it uses

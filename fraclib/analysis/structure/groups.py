@@ -8,7 +8,7 @@ import sympy as sp
 from scipy.sparse.csgraph import connected_components, shortest_path
 
 from ..symbolic import factors_in, names_in
-from .transfers import Items, Ledger, with_remainders
+from .transfers import Items, TermTable, with_remainders
 
 
 @dataclass(frozen=True)
@@ -26,11 +26,11 @@ class Group:
 @lru_cache(maxsize=128)
 def find_groups(items: Items, states: tuple[str, ...], infected: tuple[str, ...]) -> list[Group]:
     """The groups among the states of `items`, which are those of `states` that count people."""
-    ledger, names = Ledger(dict(items), states), np.array([state for state, _ in items])
+    term_table, names = TermTable(dict(items), states), np.array([state for state, _ in items])
     links = np.zeros((len(names), len(names)))  # 1 at [i, j] where people move from i to j
-    for j, row in enumerate(ledger.rows.values()):
+    for j, row in enumerate(term_table.rows.values()):
         for gain in (term for term, factor in row.items() if factor > 0):
-            origins = ledger.sources(gain) & factors_in(gain, states)
+            origins = term_table.sources(gain) & factors_in(gain, states)
             links[np.isin(names, list(origins)), j] = 1
 
     def is_exposed(state: str, term: sp.Expr, factor: sp.Expr) -> bool:
@@ -39,7 +39,9 @@ def find_groups(items: Items, states: tuple[str, ...], infected: tuple[str, ...]
         return bool(meets and state in factors_in(term, states))
 
     sick = np.isin(names, infected)
-    exposed = [any(is_exposed(s, *pair) for pair in row.items()) for s, row in ledger.rows.items()]
+    exposed = [
+        any(is_exposed(s, *pair) for pair in row.items()) for s, row in term_table.rows.items()
+    ]
     susceptible = np.array(exposed, dtype=bool) & ~sick
     reaches = np.isfinite(shortest_path(links))
     # Those open to reinfection are not naive: the susceptible become them and never return.

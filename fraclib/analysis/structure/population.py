@@ -11,17 +11,19 @@ import sympy as sp
 from ...checks import Array
 from ...models import Model
 from ...models.expressions.parser import symbol, terms
-from ..symbolic import by_state_part, constant, factors_in, names_in
+from ..symbolic import collect_by_states, factors_in, names_in, value_at_start
 from .groups import Group, find_groups
-from .state_roles import ROUNDING, people, running_totals
+from .state_roles import ROUNDING, population_states, running_totals
 from .transfers import Items
 
-RIVAL = 0.1  # a divisor below this share of a population is no count of it, but a period, say
+MIN_POPULATION_SHARE = (
+    0.1  # a divisor below this share of a population is no count of it, but a period, say
+)
 
 
 def groups(model: Model) -> list[Group]:
     """The model's people, in groups that stay apart."""
-    items = tuple((state, model.equations[state]) for state in people(model))
+    items = tuple((state, model.equations[state]) for state in population_states(model))
     return find_groups(items, model.states, model.infected)
 
 
@@ -130,7 +132,9 @@ def _is_closed(model: Model, members: tuple[str, ...]) -> bool:
     """Whether their total stays constant while nobody is infected."""
     zeros = {symbol(state): sp.S.Zero for state in model.infected}
     balance = sp.Add(*(model.equations[state] for state in members)).xreplace(zeros)
-    return all(constant(model, c) == 0 for c in by_state_part(balance, model.states).values())
+    return all(
+        value_at_start(model, c) == 0 for c in collect_by_states(balance, model.states).values()
+    )
 
 
 def closed_groups(model: Model) -> list[Group]:
@@ -138,7 +142,7 @@ def closed_groups(model: Model) -> list[Group]:
     return [group for group in groups(model) if group.naive and _is_closed(model, group.members)]
 
 
-def rival_totals(model: Model) -> list[tuple[str, tuple[str, ...]]]:
+def mismatched_totals(model: Model) -> list[tuple[str, tuple[str, ...]]]:
     """(N, states) where N divides a closed population's contacts but is not its initial size."""
     contacts = _divided_contacts(model)
     named = named_totals(model)
@@ -149,7 +153,8 @@ def rival_totals(model: Model) -> list[tuple[str, tuple[str, ...]]]:
         for name, meetings in contacts.items()
         if symbol(name) not in named.values()
         and any(met.intersection(group.naive) for met in meetings)
-        and model.parameters[name] > RIVAL * sum(model.initial[s] for s in group.members)
+        and model.parameters[name]
+        > MIN_POPULATION_SHARE * sum(model.initial[s] for s in group.members)
     ]
 
 
@@ -164,7 +169,7 @@ def varied(model: Model, values: Mapping[str, float]) -> Model:
         return changed
     for members, size in named_totals(model).items():
         old, new = (sum(m.initial[s] for s in members if s not in values) for m in (model, changed))
-        growth = constant(changed, size) / constant(model, size)
+        growth = value_at_start(changed, size) / value_at_start(model, size)
         if growth != 1 and new == old:  # or else the initial values are formulas that follow N
             scaled = {s: model.initial[s] * growth for s in members if s not in values}
             changed = changed.replace(initial=scaled)

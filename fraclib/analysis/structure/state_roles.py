@@ -9,9 +9,9 @@ from scipy.sparse.csgraph import connected_components
 
 from ...models import Model
 from ...models.expressions.parser import multiplied_out, symbol, terms
-from ..symbolic import factors_in, idle, names_in, unmatched_gains
+from ..symbolic import accumulating_states, factors_in, names_in, unmatched_gains
 from .groups import find_groups
-from .transfers import Items, Ledger, with_remainders
+from .transfers import Items, TermTable, with_remainders
 
 ROUNDING = 0.01  # papers round a total, or add the first cases to it, by up to this share
 
@@ -21,18 +21,18 @@ def counters(model: Model) -> list[str]:
 
     A counter may count a share of a flow, such as the cases that are reported.
     """
-    accumulating = idle(model)
+    accumulating = accumulating_states(model)
     if not accumulating:
         return []
     kept = {s: e for s, e in model.equations.items() if s not in model.auxiliary}
-    ledger = Ledger(kept, model.states)
+    term_table = TermTable(kept, model.states)
 
     def is_complete(term: sp.Expr, factor: sp.Expr, rows: list[dict[sp.Expr, sp.Expr]]) -> bool:
         flows = [
             flow
             for row in rows
             for flow in row
-            if ledger.is_multiple(term, flow) and names_in(term / flow).isdisjoint(model.states)
+            if term_table.is_multiple(term, flow) and names_in(term / flow).isdisjoint(model.states)
         ]
         closest = max((len(names_in(flow)) for flow in flows), default=0)
         changes = [
@@ -45,8 +45,8 @@ def counters(model: Model) -> list[str]:
 
     found: list[str] = []
     for state in sorted(accumulating, key=model.initial.__getitem__):  # a counter starts lowest
-        others = [row for s, row in ledger.rows.items() if s != state and s not in found]
-        own = ledger.rows.get(state, {})
+        others = [row for s, row in term_table.rows.items() if s != state and s not in found]
+        own = term_table.rows.get(state, {})
         if state not in kept or (own and all(is_complete(*pair, others) for pair in own.items())):
             found.append(state)
     return found
@@ -64,7 +64,7 @@ def running_totals(model: Model) -> dict[str, tuple[str, ...]]:
         return {}
     left_out = {*divisors, *model.auxiliary, *counters(model)}
     items = tuple(item for item in model.equations.items() if item[0] not in left_out)
-    accumulating = idle(model)
+    accumulating = accumulating_states(model)
 
     def is_total(state: str, members: tuple[str, ...]) -> bool:
         change = sp.Add(*(model.equations[s] for s in members))
@@ -82,13 +82,13 @@ def running_totals(model: Model) -> dict[str, tuple[str, ...]]:
     return found
 
 
-def people(model: Model) -> list[str]:
+def population_states(model: Model) -> list[str]:
     """The states less those declared auxiliary and those that plainly are."""
     left_out = {*model.auxiliary, *counters(model), *running_totals(model)}
     equations = {s: e for s, e in model.equations.items() if s not in left_out}
     if not equations:
         return []
-    loads = _possible_loads(tuple(equations.items()), model.states, model.infected)
+    loads = _possible_non_hosts(tuple(equations.items()), model.states, model.infected)
     if loads:
         surplus = {term.as_coeff_Mul()[1] for _, term in unmatched_gains(model, equations)}
         loads = {state: gains for state, gains in loads.items() if gains <= surplus}
@@ -96,7 +96,7 @@ def people(model: Model) -> list[str]:
 
 
 @lru_cache(maxsize=128)
-def _possible_loads(
+def _possible_non_hosts(
     items: Items, states: tuple[str, ...], infected: tuple[str, ...]
 ) -> dict[str, set[sp.Expr]]:
     """States such as a virus or an immune response, with what they gain from other states.

@@ -14,7 +14,7 @@ from ..symbolic import factors_in, names_in
 Items = tuple[tuple[str, sp.Expr], ...]  # a model's equations, in a form that a cache can hold
 
 
-class Ledger:
+class TermTable:
     """The terms of some equations, by state. `states` may name more than have an equation."""
 
     def __init__(self, equations: Mapping[str, sp.Expr], states: tuple[str, ...]) -> None:

@@ -12,7 +12,7 @@ from ...models.expressions.compiled import jacobian
 from ...models.expressions.definitions import Definitions
 from ...models.expressions.parser import parse, symbol
 from ...models.expressions.past import delays_in, undelayed
-from ..symbolic import formulas_behind
+from ..symbolic import formula_dependencies
 from ..timeouts import time_limit
 from .comparison import FormulaCheck, compare
 from .typeset import typeset
@@ -115,8 +115,8 @@ def check_formula(
         left, right = (side.xreplace({d: symbol(str(d)) for d in delays}) for side in (left, right))
     check, wrong = compare(left, right, typical, prove)
     if not check and (tied := _tied_parameters(model, left.free_symbols | right.free_symbols)):
-        in_full = Definitions(tied).in_full
-        left_full, right_full = (in_full(side, "the formula") for side in (left, right))
+        expand = Definitions(tied).expand
+        left_full, right_full = (expand(side, "the formula") for side in (left, right))
         check, wrong = compare(left_full, right_full, typical, prove)
         check = replace(check, given=tuple(f"{name} = {f}" for name, f in tied.items()))
 
@@ -164,7 +164,7 @@ def check_equilibrium(
 
 def _tied_parameters(model: Model, symbols: set[sp.Symbol]) -> dict[str, sp.Expr]:
     """The formulas of the parameters among `symbols` that follow others, and of those they use."""
-    return formulas_behind(model, {s.name for s in symbols}.intersection(model.parameters))
+    return formula_dependencies(model, {s.name for s in symbols}.intersection(model.parameters))
 
 
 def _entry_names(name: str | Sequence[str], rows: int, columns: int) -> list[str]:

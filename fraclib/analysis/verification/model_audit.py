@@ -9,18 +9,18 @@ import sympy as sp
 from ...models import Model
 from ...models.expressions.parser import multiplied_out, symbol, terms
 from ...models.expressions.past import delays_in, undelayed
-from ..structure.delay_equilibria import at_rest
-from ..structure.state_roles import counters, people
+from ..structure.delay_equilibria import without_delays
+from ..structure.state_roles import counters, population_states
 from ..structure.transfers import with_remainders
 from ..symbolic import (
     autonomous,
-    by_state_part,
-    constant,
+    collect_by_states,
     factors_in,
-    formulas_behind,
+    formula_dependencies,
     holding_time,
     names_in,
     unmatched_gains,
+    value_at_start,
 )
 
 BOUNDARY_POINTS = 200  # tried on each face of the non-negative region
@@ -99,14 +99,14 @@ def audit(model: Model) -> Audit:
         unbalanced: I*k arrives in R but leaves no state
         The total I + R changes at the rate -I*g + I*k.
     """
-    declared, model = model, at_rest(model)
+    declared, model = model, without_delays(model)
     if later := holding_time(model):  # all else reads coefficients at t = 0
         model = autonomous(model, later, "the audit")
-    population = people(model)
+    population = population_states(model)
     equations = {state: model.equations[state] for state in population}
     balance = multiplied_out(sp.Add(*(declared.equations[state] for state in population)))
     used = set().union(*map(names_in, declared.equations.values()), model.states)
-    used = used.union(*map(names_in, formulas_behind(model, used).values()))
+    used = used.union(*map(names_in, formula_dependencies(model, used).values()))
     unused = [
         Finding("unused", None, symbol(name), f"the parameter {name} appears in no equation")
         for name in model.parameters
@@ -114,9 +114,9 @@ def audit(model: Model) -> Audit:
     ]
     return Audit(
         [
-            *_from_nowhere(model, equations),
-            *_vanishing(model, equations),
-            *_negative(model),
+            *_unbalanced_gains(model, equations),
+            *_unbalanced_losses(model, equations),
+            *_positivity_violations(model),
             *(_delayed_losses(declared) if declared.delays else ()),
             *unused,
         ],
@@ -125,7 +125,7 @@ def audit(model: Model) -> Audit:
     )
 
 
-def _from_nowhere(model: Model, equations: Mapping[str, sp.Expr]) -> Iterator[Finding]:
+def _unbalanced_gains(model: Model, equations: Mapping[str, sp.Expr]) -> Iterator[Finding]:
     births = _birth_rates(model, equations)
 
     def suspect(equations: Mapping[str, sp.Expr]) -> list[tuple[str, sp.Expr]]:
@@ -135,15 +135,15 @@ def _from_nowhere(model: Model, equations: Mapping[str, sp.Expr]) -> Iterator[Fi
             for state, term in gains
             if not any(birth <= names_in(term) for birth in births)
             and not _is_from_a_remainder(model, state, term)
-            and not _keeps_shares_whole(model, state, term)
+            and not _is_normalisation_term(model, state, term)
         ]
 
     repaired = dict(equations)
     for state, x in zip(equations, map(symbol, equations), strict=True):
         gains = [term for s, term in suspect(equations) if s == state]
         own = sp.Add(*(gain for gain in gains if names_in(gain / x).isdisjoint(model.states)))
-        net = by_state_part(equations[state], model.states).get(x, sp.S.Zero)
-        if own != 0 and constant(model, net) > 0:
+        net = collect_by_states(equations[state], model.states).get(x, sp.S.Zero)
+        if own != 0 and value_at_start(model, net) > 0:
             repaired[state] -= 2 * own  # one wrong sign should make one finding
             message = (
                 f"{state} feeds itself at the rate {sp.factor(own)}, so it grows without bound"
@@ -159,18 +159,21 @@ def _is_from_a_remainder(model: Model, state: str, gain: sp.Expr) -> bool:
     return bool(terms(complete[state]).get(term, 0) < terms(model.equations[state]).get(term, 0))
 
 
-def _keeps_shares_whole(model: Model, state: str, gain: sp.Expr) -> bool:
+def _is_normalisation_term(model: Model, state: str, gain: sp.Expr) -> bool:
     """Where states are shares, deaths at the rate α i add α i x to every state x."""
     per_head = gain.as_coeff_Mul()[1] / symbol(state)
     gainers = [s for s, e in model.equations.items() if terms(e).get(per_head * symbol(s), 0) > 0]
     return len(gainers) > 1 and bool(factors_in(per_head, model.states))
 
 
-def _vanishing(model: Model, equations: Mapping[str, sp.Expr]) -> Iterator[Finding]:
+def _unbalanced_losses(model: Model, equations: Mapping[str, sp.Expr]) -> Iterator[Finding]:
     """Contacts with the infected that take people out of a state and put them in none."""
-    parts = {state: by_state_part(f, model.states) for state, f in equations.items()}
+    parts = {state: collect_by_states(f, model.states) for state, f in equations.items()}
     gained = {
-        part for group in parts.values() for part, c in group.items() if constant(model, c) > 0
+        part
+        for group in parts.values()
+        for part, c in group.items()
+        if value_at_start(model, c) > 0
     }
     gained |= {  # in a reduced model, one product can both give and take
         term.as_independent(*map(symbol, model.states), as_Add=False)[1]
@@ -186,7 +189,12 @@ def _vanishing(model: Model, equations: Mapping[str, sp.Expr]) -> Iterator[Findi
             is_contact = state in names_in(part) and factors_in(part, model.infected)
             # In r (1 - A/K) (S + I) the term with A I only slows the births.
             slows = part / x in group and names_in(group[part / x]) < names_in(coefficient)
-            if is_contact and not slows and part not in gained and constant(model, coefficient) < 0:
+            if (
+                is_contact
+                and not slows
+                and part not in gained
+                and value_at_start(model, coefficient) < 0
+            ):
                 term = -coefficient * part
                 yield Finding(
                     "vanishing", state, term, f"{term} leaves {state} but arrives in no state"
@@ -222,7 +230,7 @@ def _birth_rates(model: Model, equations: Mapping[str, sp.Expr]) -> list[set[str
     ]
 
 
-def _negative(model: Model) -> Iterator[Finding]:
+def _positivity_violations(model: Model) -> Iterator[Finding]:
     """States whose equation is negative somewhere on the face where they are zero."""
     rng, size = np.random.default_rng(0), len(model.states)
     counting = counters(model)
@@ -253,12 +261,14 @@ def _delayed_losses(model: Model) -> Iterator[Finding]:
     arrived during the history.
     """
     for state, equation in model.equations.items():
-        parts = by_state_part(equation, model.states)
-        gains = {undelayed(part) for part, factor in parts.items() if constant(model, factor) > 0}
+        parts = collect_by_states(equation, model.states)
+        gains = {
+            undelayed(part) for part, factor in parts.items() if value_at_start(model, factor) > 0
+        }
         for part, factor in parts.items():
             delays, loss = delays_in([part]), -factor * part
             stops = part.xreplace({past: sp.Dummy() for past in delays}).has(symbol(state))
-            if not delays or stops or not constant(model, factor) < 0:
+            if not delays or stops or not value_at_start(model, factor) < 0:
                 continue
             first, owed = model.initial[state], model.evaluate(loss * delays[0].lag)
             if undelayed(part) not in gains:

@@ -15,15 +15,15 @@ from .compiled import Compiled
 from .parser import TIME, symbol
 from .piecewise import Comparison, Floor
 
-MAX_SWITCHES = 100_000  # of one floor; each costs the solver a fresh start
+MAX_BREAKPOINTS = 100_000  # of one floor; each costs the solver a fresh start
 
 
-def _level(jump: sp.Expr) -> sp.Expr:
+def _switching_function(jump: sp.Expr) -> sp.Expr:
     """What crosses zero as a step or comparison switches, or a whole number as a floor does."""
     return jump.args[0] - jump.args[1] if isinstance(jump, Comparison) else jump.args[0]
 
 
-def switch_times(
+def find_breakpoints(
     expressions: tuple[sp.Expr, ...], parameters: Mapping[str, float], t_span: ArrayLike
 ) -> list[float]:
     """When each step, comparison or floor of a t + b jumps. a and b may have such jumps too.
@@ -31,7 +31,7 @@ def switch_times(
     Unannounced, a short pulse could fall between two nodes.
     """
     found: dict[sp.Expr, list[float]] = {}
-    for jump, inner, line in _lines(expressions, tuple(parameters)):
+    for jump, inner, line in _linear_jumps(expressions, tuple(parameters)):
         known = (time for other in inner for time in found.get(other, ()))
         edges = np.unique([*checks.interval(t_span, "t_span"), *known])
         middles = ((edges[:-1] + edges[1:]) / 2).tolist()
@@ -42,14 +42,14 @@ def switch_times(
             if slope == 0 or not math.isfinite(high - low):
                 continue
             levels = range(math.ceil(low), math.floor(high) + 1) if isinstance(jump, Floor) else [0]
-            if isinstance(jump, Floor) and len(times) + high - low > MAX_SWITCHES:
-                raise ValueError(f"{jump} jumps over {MAX_SWITCHES:,} times; shorten the span")
+            if isinstance(jump, Floor) and len(times) + high - low > MAX_BREAKPOINTS:
+                raise ValueError(f"{jump} jumps over {MAX_BREAKPOINTS:,} times; shorten the span")
             times += [t for level in levels if start <= (t := (level - offset) / slope) <= end]
     return sorted({time for times in found.values() for time in times})
 
 
 @lru_cache(maxsize=128)
-def _lines(
+def _linear_jumps(
     expressions: tuple[sp.Expr, ...], parameters: tuple[str, ...]
 ) -> list[tuple[sp.Expr, set[sp.Expr], Compiled]]:
     """Each such jump, with the jumps inside it, which come first, and its (a, b)."""
@@ -60,8 +60,8 @@ def _lines(
         inner = jump.atoms(*kinds) - {jump}
         at_zero = {other: other for other in inner} | {TIME: sp.S.Zero}
         if jump.free_symbols <= known:
-            slope = derivative(_level(jump), TIME)
+            slope = derivative(_switching_function(jump), TIME)
             if slope == slope.xreplace(at_zero):
-                line = slope, _level(jump).xreplace(at_zero)
+                line = slope, _switching_function(jump).xreplace(at_zero)
                 lines.append((jump, inner, Compiled(line, (), parameters)))
     return sorted(lines, key=lambda line: len(line[1]))

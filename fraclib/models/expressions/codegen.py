@@ -15,7 +15,7 @@ from functools import lru_cache, reduce
 import sympy as sp
 from sympy.printing.pycode import PythonCodePrinter
 
-from . import extended_range as wide
+from . import extended_range
 from .parser import TIME, symbol
 from .piecewise import Cases, Comparison, Condition, Floor
 
@@ -24,7 +24,7 @@ LONGEST_SUM = 100  # terms in a statement; Python's compiler recurses over them
 
 _NAME = re.compile(r"\b(?:t|[yv]\d+)\b")  # of a value that may differ from point to point
 
-Slopes = dict[int, str]  # the derivatives other than zero, by the number of the state
+Gradient = dict[int, str]  # the derivatives other than zero, by the number of the state
 
 
 def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
@@ -33,7 +33,7 @@ def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
 
 
 class _Printer(PythonCodePrinter):
-    """Code that runs on floats and on arrays alike, given the functions of `wide`."""
+    """Code that runs on floats and on arrays alike, given the functions of `extended_range`."""
 
     def __init__(self) -> None:
         super().__init__({"fully_qualified_modules": False, "inline": True})
@@ -47,7 +47,7 @@ class _Printer(PythonCodePrinter):
         return f"power({self._print(expr.base)}, {self._print(expr.exp)})"
 
     def _print_Rational(self, expr: sp.Rational) -> str:
-        if max(abs(expr.p), expr.q) > wide.SAFE:
+        if max(abs(expr.p), expr.q) > extended_range.SAFE:
             return f"number({expr.p:#x}, {expr.q:#x})"  # Python limits the length of decimals
         return repr(expr.p / expr.q)
 
@@ -105,28 +105,28 @@ def _operands(node: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
 class Program:
     """The statements of a function of (t, states, parameters), written as they are asked for.
 
-    `is_plain` tells that the values so far use neither the time nor a function of a state: only
+    `is_arithmetic` tells that the values so far use neither the time nor a function of a state: only
     arithmetic, in which no narrow pulse can hide.
     """
 
     def __init__(
         self, states: Sequence[str], parameters: Sequence[str], differentiated: bool
     ) -> None:
-        self._differentiated, self.is_plain = differentiated, True
+        self._differentiated, self.is_arithmetic = differentiated, True
         y, p = [f"y{i}" for i in range(len(states))], [f"p{i}" for i in range(len(parameters))]
         self._y, self._p, self._varying = ", ".join(y), ", ".join(p), {"t", *y}
         self._once: list[str] = []
         self._at_each_point: list[str] = []
         self._names = dict(zip(map(symbol, [*states, *parameters]), [*y, *p], strict=True))
         self._assigned: dict[str, str] = {}
-        self._slopes: dict[str, Slopes] = {name: {i: "1.0"} for i, name in enumerate(y)}
-        self._links: dict[str, list[tuple[str, str]]] = {}  # (operand, code of the slope by it)
-        self._choices: dict[str, tuple[str, str, str]] = {}  # condition, if it holds, if not
+        self._gradients: dict[str, Gradient] = {name: {i: "1.0"} for i, name in enumerate(y)}
+        self._partials: dict[str, list[tuple[str, str]]] = {}  # (operand, code of the slope by it)
+        self._branches: dict[str, tuple[str, str, str]] = {}  # condition, if it holds, if not
 
     def source(self, results: Iterable[str]) -> str:
         """The definition of a `function` that lists the `results` at one point after another."""
         once, at_each_point, returned = self._once, self._at_each_point, "results"
-        if self._choices:
+        if self._branches:
             once, at_each_point = _guarded(once), _guarded(at_each_point)
             returned = "defined(results)"
         lines = [
@@ -144,54 +144,54 @@ class Program:
         """The name that holds the value of `node`."""
         if node not in self._names:
             if node == TIME:
-                self._names[node], self.is_plain = "t", False
+                self._names[node], self.is_arithmetic = "t", False
             elif node.is_Symbol:
                 raise ValueError(f"the formula uses {node}, which has no value")
             elif node.is_Add or node.is_Mul:
                 self._names[node] = self._sum(sp.Add.make_args(node))
             elif isinstance(node, Cases | Condition):
-                self._names[node] = self._decided(node)
-                self.is_plain &= self._names[node] not in self._varying
+                self._names[node] = self._conditional(node)
+                self.is_arithmetic &= self._names[node] not in self._varying
             elif node.is_Atom:
                 self._names[node] = self._assign(_template(node))
             else:
                 self._names[node] = self._call(node)
         return self._names[node]
 
-    def slopes(self, name: str) -> Slopes:
+    def gradient(self, name: str) -> Gradient:
         """The names that hold the derivatives of the value called `name`."""
-        if name not in self._slopes and name in self._choices:
-            self._choose_slopes(name)
-        if name not in self._slopes:
+        if name not in self._gradients and name in self._branches:
+            self._differentiate_branches(name)
+        if name not in self._gradients:
             terms: dict[int, list[str]] = {}
-            for operand, code in self._links.get(name, ()):
-                if inner := self.slopes(operand):
+            for operand, code in self._partials.get(name, ()):
+                if inner := self.gradient(operand):
                     outer = self._assign(code)
                     for state, slope in inner.items():
                         terms.setdefault(state, []).append(_product([outer, slope]))
-            self._slopes[name] = {state: self._total(parts) for state, parts in terms.items()}
-        return self._slopes[name]
+            self._gradients[name] = {state: self._total(parts) for state, parts in terms.items()}
+        return self._gradients[name]
 
-    def _choose_slopes(self, name: str) -> None:
+    def _differentiate_branches(self, name: str) -> None:
         """Those of the branch that is taken. Zero times the other's might be NaN."""
         chain = []  # a long list of cases is too deep for recursion
-        while name in self._choices and name not in self._slopes:
+        while name in self._branches and name not in self._gradients:
             chain.append(name)
-            name = self._choices[name][-1]
+            name = self._branches[name][-1]
         for link in reversed(chain):
-            condition, *branches = self._choices[link]
-            yes, no = map(self.slopes, branches)
-            self._slopes[link] = {
-                state: self._choice(condition, yes.get(state, "0.0"), no.get(state, "0.0"))
+            condition, *branches = self._branches[link]
+            yes, no = map(self.gradient, branches)
+            self._gradients[link] = {
+                state: self._select(condition, yes.get(state, "0.0"), no.get(state, "0.0"))
                 for state in yes | no
             }
 
-    def _choice(self, condition: str, yes: str, no: str) -> str:
+    def _select(self, condition: str, yes: str, no: str) -> str:
         name = self._assign(f"by_sign({condition}, {yes}, {no}, {yes})")
-        self._choices[name] = condition, yes, no
+        self._branches[name] = condition, yes, no
         return name
 
-    def _decided(self, node: Cases | Condition) -> str:
+    def _conditional(self, node: Cases | Condition) -> str:
         if isinstance(node, Comparison):
             left, right = map(self.value, node.args)
             below, equal, above = map(float, node.truths)
@@ -199,11 +199,11 @@ class Program:
         if isinstance(node, Cases):
             name = "nan" if node.otherwise is None else self.value(node.otherwise)
             for value, condition in reversed(node.branches):
-                name = self._choice(self.value(condition), self.value(value), name)
+                name = self._select(self.value(condition), self.value(value), name)
             return name
         *others, name = map(self.value, node.args)
         for other in reversed(others):
-            name = self._choice(other, *(("1.0", name) if node.decisive else (name, "0.0")))
+            name = self._select(other, *(("1.0", name) if node.decisive else (name, "0.0")))
         return name
 
     def _assign(self, code: str) -> str:
@@ -223,45 +223,47 @@ class Program:
             terms = [self._total(terms[:LONGEST_SUM]), *terms[LONGEST_SUM:]]
         return self._assign(" + ".join(terms).replace(" + -", " - "))
 
-    def _linked(self, name: str, links: list[tuple[str, str]]) -> str:
+    def _record_partials(self, name: str, partials: list[tuple[str, str]]) -> str:
         """Note what `name` is made of, unless it is only another name for its operand."""
-        if all(operand != name for operand, _ in links):
-            self._links[name] = links
+        if all(operand != name for operand, _ in partials):
+            self._partials[name] = partials
         return name
 
     def _sum(self, terms: Sequence[sp.Expr]) -> str:
         """Numbers are kept apart from their products, so a flow is computed once for both ends."""
-        links = []
+        partials = []
         for term in terms:
             factors = sp.Mul.make_args(term)
             if factors[0].is_Number:
-                links.append((self._quotient(factors[1:]), _template(factors[0])))
+                partials.append((self._quotient(factors[1:]), _template(factors[0])))
             else:
-                links.append((self._quotient(factors), "1.0"))
-        written = [f"-{name}" if k == "-1.0" else _product([k, name]) for name, k in links]
-        return self._linked(self._total(written), links)
+                partials.append((self._quotient(factors), "1.0"))
+        written = [f"-{name}" if k == "-1.0" else _product([k, name]) for name, k in partials]
+        return self._record_partials(self._total(written), partials)
 
     def _quotient(self, factors: Sequence[sp.Expr]) -> str:
         above = [self.value(factor) for factor in factors if not _is_reciprocal(factor)]
         below = [self.value(factor.base) for factor in factors if _is_reciprocal(factor)]
         name = self._assign("/".join([_product(above), *below]))
-        links = [
+        partials = [
             (operand, "/".join([_product(above[:i] + above[i + 1 :]), *below]))
             for i, operand in enumerate(above)
         ]
-        return self._linked(name, links + [(operand, f"-{name}/{operand}") for operand in below])
+        return self._record_partials(
+            name, partials + [(operand, f"-{name}/{operand}") for operand in below]
+        )
 
     def _call(self, node: sp.Expr) -> str:
         form, operands = _operands(node)
         names = [self.value(operand) for operand in operands]
         name = self._assign(_template(form).format(*names))
         if name in self._varying and not (node.is_Pow and node.exp in (2, 3)):
-            self.is_plain = False
+            self.is_arithmetic = False
         if not self._differentiated:  # SymPy cannot differentiate every function that has a value
             return name
         slopes = [_template(form, i).format(*names) for i in range(len(names))]
-        links = [link for link in zip(names, slopes, strict=True) if link[1] != "0.0"]
-        return self._linked(name, links)
+        partials = [link for link in zip(names, slopes, strict=True) if link[1] != "0.0"]
+        return self._record_partials(name, partials)
 
 
 def _guarded(assignments: list[str]) -> list[str]:

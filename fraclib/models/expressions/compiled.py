@@ -13,7 +13,7 @@ import sympy as sp
 from ... import checks
 from ...checks import Array
 from ...solvers.system import System
-from . import extended_range as wide
+from . import extended_range
 from .codegen import Program, derivative as derivative
 from .parser import symbol
 from .piecewise import Comparison, Floor
@@ -23,43 +23,43 @@ FAILURES = ArithmeticError, ValueError, TypeError  # the last where a power come
 
 
 class Compiled:
-    """Expressions in (t, states, parameters), or with `slopes` their Jacobian, row by row."""
+    """Expressions in (t, states, parameters), or with `differentiate` their Jacobian, row by row."""
 
     def __init__(
         self,
         expressions: Sequence[sp.Expr],
         states: Sequence[str],
         parameters: Sequence[str],
-        slopes: bool = False,
+        differentiate: bool = False,
     ) -> None:
-        program = Program(states, parameters, slopes)
+        program = Program(states, parameters, differentiate)
         entries = {i: program.value(sp.sympify(e, strict=True)) for i, e in enumerate(expressions)}
-        if slopes:
+        if differentiate:
             entries = {
                 row * len(states) + column: slope
                 for row, name in entries.items()
-                for column, slope in program.slopes(name).items()
+                for column, slope in program.gradient(name).items()
             }
-        self.is_plain = program.is_plain
-        self._size = len(expressions) * (len(states) if slopes else 1)
-        self._places = np.array(list(entries), dtype=int) if slopes else None
-        namespace: dict[str, Any] = dict(wide.ON_FLOATS)
+        self.is_arithmetic = program.is_arithmetic
+        self._size = len(expressions) * (len(states) if differentiate else 1)
+        self._places = np.array(list(entries), dtype=int) if differentiate else None
+        namespace: dict[str, Any] = dict(extended_range.ON_FLOATS)
         exec(program.source(entries.values()), namespace)
         self._on_floats = namespace["function"]
-        self._on_arrays = FunctionType(self._on_floats.__code__, dict(wide.ON_ARRAYS))
+        self._on_arrays = FunctionType(self._on_floats.__code__, dict(extended_range.ON_ARRAYS))
 
     def __call__(self, t: Sequence[float], y: Array, parameters: Sequence[float]) -> Array:
         """Values of shape (points, expressions); NaN at a point where arithmetic fails."""
         try:
-            return self._placed(self._on_floats(t, y.tolist(), parameters), len(y))
+            return self._as_rows(self._on_floats(t, y.tolist(), parameters), len(y))
         except FAILURES:
             if len(y) == 1:
-                return self._through_infinity(t[0], y, parameters)
+                return self._with_ieee_arithmetic(t[0], y, parameters)
             return np.vstack(
                 [self([time], p[None], parameters) for time, p in zip(t, y, strict=True)]
             )
 
-    def _placed(self, values: list[float], points: int) -> Array:
+    def _as_rows(self, values: list[float], points: int) -> Array:
         found = np.fromiter(values, float, len(values))
         if self._places is None:
             return found.reshape(points, self._size)
@@ -67,15 +67,15 @@ class Compiled:
         result[:, self._places] = found.reshape(points, len(self._places))
         return result
 
-    def _through_infinity(self, t: float, y: Array, parameters: Sequence[float]) -> Array:
+    def _with_ieee_arithmetic(self, t: float, y: Array, parameters: Sequence[float]) -> Array:
         """The values where 1/0 is infinite, so that 1/(1 + (K/t)^n) has one at t = 0."""
         with contextlib.suppress(*FAILURES), np.errstate(all="ignore"):
-            values = self._placed(self._on_floats([np.float64(t)], y, np.array(parameters)), 1)
+            values = self._as_rows(self._on_floats([np.float64(t)], y, np.array(parameters)), 1)
             if np.isfinite(values).all():
                 return values
         return np.full((1, self._size), math.nan)
 
-    def of_members(self, t: Array, y: Array, parameters: Array, wanted: Array) -> Array:
+    def on_ensemble(self, t: Array, y: Array, parameters: Array, wanted: Array) -> Array:
         """The values for many members at once, of shape (points, expressions, members).
 
         `t` has shape (points, 1 or members), `y` (points, states, members) and `parameters`
@@ -92,10 +92,10 @@ class Compiled:
         if not wanted.all():
             result[:, :, ~wanted] = 0
         if not math.isfinite(result.sum()):
-            doubtful: Any = ~np.isfinite(result).all(axis=1) & np.isfinite(y).all(axis=1)
-            times = np.broadcast_to(t, doubtful.shape)
-            for i in np.flatnonzero(doubtful.any(axis=0)):
-                at = doubtful[:, i]
+            failed: Any = ~np.isfinite(result).all(axis=1) & np.isfinite(y).all(axis=1)
+            times = np.broadcast_to(t, failed.shape)
+            for i in np.flatnonzero(failed.any(axis=0)):
+                at = failed[:, i]
                 result[at, :, i] = self(
                     times[at, i].tolist(), y[at, :, i], parameters[:, i].tolist()
                 )
@@ -117,7 +117,9 @@ def names_used(formula: sp.Expr) -> tuple[str, ...]:
     return tuple(sorted(used.name for used in formula.free_symbols))
 
 
-def follow(formulas: Mapping[str, sp.Expr], values: Mapping[str, float]) -> dict[str, float]:
+def evaluate_formulas(
+    formulas: Mapping[str, sp.Expr], values: Mapping[str, float]
+) -> dict[str, float]:
     """`values`, with those in `formulas` computed anew. Each formula comes after those it uses."""
     found = dict(values)
     for name, formula in formulas.items():
@@ -143,7 +145,7 @@ def has_threshold(expressions: Sequence[sp.Expr], states: Sequence[str]) -> bool
     return any(step.has(*map(symbol, states)) for step in steps)
 
 
-class _Code:
+class _CompiledEquations:
     """What all models with the same equations share. The Jacobian is compiled on first use."""
 
     def __init__(
@@ -151,15 +153,15 @@ class _Code:
     ) -> None:
         self._arguments = equations, states, parameters
         self.rates = Compiled(*self._arguments)
-        self.may_pulse = not self.rates.is_plain
+        self.may_pulse = not self.rates.is_arithmetic
         self.has_threshold = self.may_pulse and has_threshold(equations, states)
 
     @cached_property
     def jacobian(self) -> Compiled:
-        return Compiled(*self._arguments, slopes=True)
+        return Compiled(*self._arguments, differentiate=True)
 
 
-_code = lru_cache(maxsize=128)(_Code)
+_compile_equations = lru_cache(maxsize=128)(_CompiledEquations)
 
 
 class Equations(System):
@@ -179,7 +181,9 @@ class Equations(System):
         inputs: tuple[str, ...] = (),
     ) -> None:
         self.names, self._parameters, self._powers = tuple(equations), tuple(parameters), powers
-        self.code = _code(tuple(equations.values()), self.names + inputs, self._parameters)
+        self.code = _compile_equations(
+            tuple(equations.values()), self.names + inputs, self._parameters
+        )
         self.may_pulse = self.code.may_pulse
         self._given, self._formulas = dict(parameters), formulas or {}
         self._values = self._raised(parameters)
@@ -194,7 +198,7 @@ class Equations(System):
 
     def apply(self, change: Mapping[str, float]) -> None:
         self._formulas = {name: f for name, f in self._formulas.items() if name not in change}
-        self._given = follow(self._formulas, {**self._given, **change})
+        self._given = evaluate_formulas(self._formulas, {**self._given, **change})
         self._values = self._raised(self._given)
 
     def _raised(self, values: Mapping[str, float]) -> list[float]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import sympy as sp
 
-from .limits import Refused, combine
+from .limits import FormulaError, checked_apply
 from .parser import MAX_QUOTED, TIME, parse, symbol
 from .past import Past
 
@@ -17,7 +17,7 @@ MAX_FORMULA_SIZE = 50_000  # the same for an equation, which may use a definitio
 MAX_NESTING = 60  # levels, once written out; a derivative needs ten calls of Python's for each
 
 
-def in_order(formulas: Mapping[str, sp.Expr], kind: str) -> list[str]:
+def dependency_order(formulas: Mapping[str, sp.Expr], kind: str) -> list[str]:
     """The names of `formulas`, each after those that it uses. `kind` names them in errors."""
     uses = {
         name: sorted(used.name for used in formula.free_symbols if used.name in formulas)
@@ -59,35 +59,37 @@ class Definitions:
     def __init__(self, short: Mapping[str, sp.Expr]) -> None:
         self.written = {symbol(name): formula for name, formula in short.items()}
         self._full: dict[sp.Symbol, _Full] = {}
-        for name in in_order(short, "definitions"):
-            self._full[symbol(name)] = self._checked(short[name], _title(name), MAX_DEFINITION_SIZE)
+        for name in dependency_order(short, "definitions"):
+            self._full[symbol(name)] = self._expand_within(
+                short[name], _title(name), MAX_DEFINITION_SIZE
+            )
 
-    def in_full(self, expression: sp.Expr, where: str) -> sp.Expr:
+    def expand(self, expression: sp.Expr, where: str) -> sp.Expr:
         """`expression` with its definitions written out. `where` names it in errors."""
         if not expression.free_symbols & self._full.keys():
             return expression
         if isinstance(expression, sp.MatrixBase):
-            return expression.applyfunc(lambda entry: self.in_full(entry, where))
-        return self._checked(expression, where, MAX_FORMULA_SIZE).expression
+            return expression.applyfunc(lambda entry: self.expand(entry, where))
+        return self._expand_within(expression, where, MAX_FORMULA_SIZE).expression
 
-    def _checked(self, expression: sp.Expr, where: str, limit: int) -> _Full:
+    def _expand_within(self, expression: sp.Expr, where: str, limit: int) -> _Full:
         try:
-            return self._rebuilt(expression, limit)
-        except Refused as error:
+            return self._substitute(expression, limit)
+        except FormulaError as error:
             raise ValueError(f"{where}, with its definitions written out, {error}") from None
 
-    def _rebuilt(self, node: sp.Expr, limit: int) -> _Full:
+    def _substitute(self, node: sp.Expr, limit: int) -> _Full:
         if not node.args:
             return self._full.get(node, _Full(node))
-        parts = [self._rebuilt(operand, limit) for operand in node.args]
+        parts = [self._substitute(operand, limit) for operand in node.args]
         size = 1 + sum(part.size for part in parts)
         if size > limit:
-            raise Refused(f"has over {limit:,} operations")
+            raise FormulaError(f"has over {limit:,} operations")
         nesting = max(part.nesting + _adds_a_level(node, part.expression) for part in parts)
         if nesting > MAX_NESTING:
-            raise Refused(f"is nested over {MAX_NESTING} levels deep")
+            raise FormulaError(f"is nested over {MAX_NESTING} levels deep")
         operands = tuple(part.expression for part in parts)
-        full = node if operands == node.args else combine(node.func, operands)
+        full = node if operands == node.args else checked_apply(node.func, operands)
         return _Full(full, size, nesting if full.args else 0)
 
 
@@ -100,7 +102,7 @@ def _title(name: str) -> str:
     return f"the definition of {name}"
 
 
-def resolved(formula: sp.Expr, states: Collection[str], where: str) -> sp.Expr:
+def expand_lags(formula: sp.Expr, states: Collection[str], where: str) -> sp.Expr:
     """`formula`, with whatever it takes at an earlier time written in the states at that time.
 
     Its definitions must be written out. `where` names it in errors.

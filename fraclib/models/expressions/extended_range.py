@@ -18,31 +18,31 @@ SAFE = 1e60  # four factors of this size, and some ordinary ones, still fit in a
 SAFE_LOG = math.log(SAFE)
 MAX_LOG = 1e15  # a larger exponent is not known to within 1, and mpmath slows with its size
 NEAR_UNDERFLOW = (-760, -600)  # exponents at which a float loses digits, or is about to
-_WIDE = mpmath.MPContext()  # our own, so that a user's mpmath.mp.dps has no effect
+_MP = mpmath.MPContext()  # our own, so that a user's mpmath.mp.dps has no effect
 
 
 def number(numerator: Any, denominator: Any = 1) -> Any:
     """A fraction of any size."""
-    return _WIDE.mpf(numerator) / denominator
+    return _MP.mpf(numerator) / denominator
 
 
 def exp(x: Any) -> Any:
     if abs(x) < SAFE_LOG:
         return math.exp(x)
     if abs(x) < MAX_LOG:
-        return _WIDE.exp(x)
+        return _MP.exp(x)
     return math.exp(float(x) * math.inf)  # zero, infinity or NaN
 
 
 def log(x: Any) -> float:
-    if isinstance(x, _WIDE.mpf) and x > 0:
-        return float(_WIDE.log(x))
+    if isinstance(x, _MP.mpf) and x > 0:
+        return float(_MP.log(x))
     return math.log(x)
 
 
 def sqrt(x: Any) -> Any:
-    if isinstance(x, _WIDE.mpf) and x > 0:
-        return _WIDE.sqrt(x)
+    if isinstance(x, _MP.mpf) and x > 0:
+        return _MP.sqrt(x)
     return math.sqrt(x)
 
 
@@ -51,7 +51,7 @@ def power(base: Any, exponent: Any) -> Any:
         return math.inf if exponent < 0 else 0.0 ** float(exponent)
     sign = 1.0 if base > 0 else math.pow(-1, exponent)  # ValueError for a root of a negative
     size = exponent * log(abs(base))
-    if abs(size) < SAFE_LOG and not isinstance(base, _WIDE.mpf):
+    if abs(size) < SAFE_LOG and not isinstance(base, _MP.mpf):
         return math.pow(base, exponent)
     return sign * exp(size)
 

@@ -23,7 +23,7 @@ def latex(expression: Any, states: Sequence[str] = ()) -> str:
     return str(sp.latex(_arranged(expression, states), symbol_names=names, order="none"))
 
 
-def place(part: sp.Expr, states: Sequence[str]) -> tuple[Any, ...]:
+def print_order(part: sp.Expr, states: Sequence[str]) -> tuple[Any, ...]:
     """A sort key: parameters, brackets of parameters, brackets with states, and then states."""
     names = sorted(s.name for s in part.free_symbols)
     positions = sorted(states.index(name) for name in names if name in states)
@@ -42,7 +42,7 @@ def _arranged(part: sp.Expr, states: Sequence[str]) -> sp.Expr:
     if part.is_Rational and part.q > MAX_DENOMINATOR:
         return sp.Float(part, DECIMAL_DIGITS)
     if part.is_Add:
-        operands = sorted(part.args, key=lambda term: (is_loss(term), place(term, states)))
+        operands = sorted(part.args, key=lambda term: (is_loss(term), print_order(term, states)))
     elif part.is_Mul:
         operands = _factors(part, states)
     elif part.is_Pow or isinstance(part, Cases | Jump):
@@ -54,7 +54,7 @@ def _arranged(part: sp.Expr, states: Sequence[str]) -> sp.Expr:
 
 def _factors(product: sp.Expr, states: Sequence[str]) -> list[sp.Expr]:
     number, factors = product.as_coeff_mul()
-    ordered = sorted(factors, key=lambda factor: place(factor, states))
+    ordered = sorted(factors, key=lambda factor: print_order(factor, states))
     sums = [i for i, f in enumerate(ordered) if f.is_Add and f.as_coeff_Add()[0] < 0]
     if number < 0 and sums:  # -(p - 1) reads better as (1 - p)
         number, ordered[sums[0]] = -number, -ordered[sums[0]]

@@ -1,6 +1,6 @@
 """SymPy's operations, refused beforehand where its exact arithmetic would never return.
 
-Formulas are built through `combine` alone, both when they are read and when their definitions are
+Formulas are built through `checked_apply` alone, both when they are read and when their definitions are
 written out, so the limits hold by either route.
 """
 
@@ -23,11 +23,11 @@ MAX_FACTORIAL = 170  # the last that a float holds
 FLOAT_DIGITS = 17  # tell any two floats apart
 
 
-class Refused(ValueError):
+class FormulaError(ValueError):
     """What is wrong with a formula, as the rest of a sentence that starts with its name."""
 
 
-def combine(operation: Callable[..., Any], operands: Sequence[sp.Expr]) -> sp.Expr:
+def checked_apply(operation: Callable[..., Any], operands: Sequence[sp.Expr]) -> sp.Expr:
     """`operation(*operands)`, or Refused if that is too large, infinite or not real."""
     if operation is sp.Pow:
         result = _power(*operands)
@@ -35,21 +35,21 @@ def combine(operation: Callable[..., Any], operands: Sequence[sp.Expr]) -> sp.Ex
         result = _exp(*operands)
     else:
         if sum(map(_digits, operands)) > MAX_WORKING_DIGITS:
-            raise Refused(_LONG_NUMBER)
+            raise FormulaError(_LONG_NUMBER)
         if operation in (sp.sin, sp.cos, sp.tan) and math.isinf(_size(operands[0])):
-            raise Refused("has too large an angle")
+            raise FormulaError("has too large an angle")
         if operation in _LARGEST_OPERAND and _size(operands[0]) > _LARGEST_OPERAND[operation]:
-            raise Refused("gives a function too large a number")
+            raise FormulaError("gives a function too large a number")
         result = operation(*operands)
         if result.is_number and result.is_extended_real is False:  # as asin(2) is
-            raise Refused(_NOT_REAL)
+            raise FormulaError(_NOT_REAL)
     factors = [factor for term in sp.Add.make_args(result) for factor in sp.Mul.make_args(term)]
     if any(factor in (sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I) for factor in factors):
-        raise Refused(_NOT_REAL)
+        raise FormulaError(_NOT_REAL)
     if _digits(result) > MAX_DIGITS:
-        raise Refused(_LONG_NUMBER)
+        raise FormulaError(_LONG_NUMBER)
     if any(f.is_Pow and f.exp.is_Number and abs(f.exp) > MAX_EXPONENT for f in factors):
-        raise Refused(_LARGE_EXPONENT)
+        raise FormulaError(_LARGE_EXPONENT)
     return result
 
 
@@ -80,13 +80,13 @@ def _size(expression: sp.Expr) -> float:
 def _exp(argument: sp.Expr) -> sp.Expr:
     # In a steep switch, exp(10^6 (t - 100)), the time cancels the constant term.
     if _size(argument) > (MAX_MAGNITUDE * math.log(10) if argument.is_number else MAX_LOG):
-        raise Refused(_LARGE_POWER)
+        raise FormulaError(_LARGE_POWER)
     if not argument.has(sp.log):
         return sp.exp(argument)
     for term in sp.Add.make_args(argument):  # SymPy may later turn exp(n log(x)) into x^n
         factor, rest = term.as_coeff_Mul()
         if isinstance(rest, sp.log):
-            combine(sp.Pow, [rest.args[0], factor])
+            checked_apply(sp.Pow, [rest.args[0], factor])
     return sp.exp(argument, evaluate=False)
 
 
@@ -95,23 +95,23 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     constant = sp.Mul(*(factor for factor in sp.Mul.make_args(base) if factor.is_number))
     if base == 0 or abs(constant) == 1:
         if base.is_number and base != 0 and math.isinf(_size(exponent)):
-            raise Refused(_LARGE_POWER)
+            raise FormulaError(_LARGE_POWER)
         if base == -1 and exponent.is_number and not exponent.is_integer:
-            raise Refused(_NOT_REAL)
+            raise FormulaError(_NOT_REAL)
         return base**exponent
     magnitude = _size(exponent) * _size(sp.log(abs(constant.evalf()))) / math.log(10)
     if not magnitude <= MAX_MAGNITUDE:
-        raise Refused(_LARGE_POWER)
+        raise FormulaError(_LARGE_POWER)
     if base.is_number and base < 0 and exponent.is_number and not exponent.is_integer:
-        raise Refused(_NOT_REAL)
+        raise FormulaError(_NOT_REAL)
     length = _size(exponent) * max(map(_digits, constant.atoms(sp.Rational)), default=0)
     if not exponent.is_Rational:
         if length > MAX_MAGNITUDE:  # SymPy may later split 2^(t + n) into 2^t and 2^n
-            raise Refused(_LARGE_POWER)
+            raise FormulaError(_LARGE_POWER)
         return base**exponent
     if length <= MAX_DIGITS and exponent.q <= (1 if base.is_Number else MAX_ROOT):
         return base**exponent
     if magnitude > MAX_DIGITS - FLOAT_DIGITS:
-        raise Refused(_LONG_NUMBER)
+        raise FormulaError(_LONG_NUMBER)
     precise = abs(constant).evalf(2 * FLOAT_DIGITS) ** exponent
     return sp.Rational(str(precise.evalf(FLOAT_DIGITS))) * (base / abs(constant)) ** exponent

@@ -10,18 +10,18 @@ from typing import Any
 import sympy as sp
 
 from ... import checks
-from . import piecewise as choices
-from .limits import Refused, combine
+from . import piecewise
+from .limits import FormulaError, checked_apply
 from .past import Past
-from .spelling import doubt, plain
+from .spelling import normalise_signs, warn_ambiguous
 
 TIME = sp.Symbol("t", real=True)
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "exp": sp.exp,
     "log": sp.log,
     "ln": sp.log,
-    "log10": lambda x: combine(sp.log, [x]) / sp.log(10),
-    "sqrt": lambda x: combine(sp.Pow, [x, sp.S.Half]),
+    "log10": lambda x: checked_apply(sp.log, [x]) / sp.log(10),
+    "sqrt": lambda x: checked_apply(sp.Pow, [x, sp.S.Half]),
     "sin": sp.sin,
     "cos": sp.cos,
     "tan": sp.tan,
@@ -38,11 +38,11 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "min": sp.Min,
     "max": sp.Max,
     "step": lambda x: sp.Heaviside(x, 1),
-    "floor": choices.Floor,
-    "ceiling": lambda x: -combine(choices.Floor, [-x]),
-    "mod": lambda x, y: x - y * combine(choices.Floor, [x * _reciprocal(y)]),
+    "floor": piecewise.Floor,
+    "ceiling": lambda x: -checked_apply(piecewise.Floor, [-x]),
+    "mod": lambda x, y: x - y * checked_apply(piecewise.Floor, [x * _reciprocal(y)]),
     "factorial": sp.factorial,
-    "piecewise": choices.Cases,
+    "piecewise": piecewise.Cases,
 }
 KEYWORDS = ("and", "or", "not")  # unless the model declares such a name
 MAX_LENGTH = 5000  # characters in one expression
@@ -58,12 +58,12 @@ _ARGUMENTS = {  # the fewest and the most, where a function takes other than one
     "piecewise": (2, MAX_LENGTH),
 }
 _COMPARISONS: dict[type, Callable[..., Any]] = {
-    ast.Lt: choices.Below,
-    ast.LtE: choices.AtMost,
-    ast.Eq: choices.Equal,
-    ast.NotEq: choices.Unequal,
-    ast.GtE: choices.AtLeast,
-    ast.Gt: choices.Above,
+    ast.Lt: piecewise.Below,
+    ast.LtE: piecewise.AtMost,
+    ast.Eq: piecewise.Equal,
+    ast.NotEq: piecewise.Unequal,
+    ast.GtE: piecewise.AtLeast,
+    ast.Gt: piecewise.Above,
 }
 _TOKEN = re.compile(r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|[^\W\d]\w*")
 _BUILT_IN = {"t": TIME, "pi": sp.pi}
@@ -93,20 +93,20 @@ def parse(text: object, names: Mapping[str, sp.Expr], where: str) -> sp.Expr:
         return exact(checks.number(text, f"{where}, unless it is text,"))
     if len(text) > MAX_LENGTH:
         raise ValueError(f"{where} has {len(text):,} characters, over the limit of {MAX_LENGTH:,}")
-    reader = _Reader(names, where)
+    parser = _Parser(names, where)
     # Names and numbers become placeholders first, so that `lambda` or `in` is a name like any.
-    masked = _TOKEN.sub(reader.mask, plain(text, names, where))
+    masked = _TOKEN.sub(parser.mask, normalise_signs(text, names, where))
     stray = re.search(r"[^\w ()+\-*/,<>=!]|(?<![<>=!])=(?!=)|!(?!=)", masked, flags=re.ASCII)
     if stray:
         raise ValueError(f"{where} holds {stray[0]!r}; it may use only {_ALLOWED}")
     try:
-        return reader.read(ast.parse(masked.strip(), mode="eval").body)
+        return parser.read(ast.parse(masked.strip(), mode="eval").body)
     except SyntaxError:
         hint = "Write every product with *, and close every bracket"
         raise ValueError(f"{where} is not a formula: {text[:MAX_QUOTED]!r}. {hint}") from None
     except (RecursionError, MemoryError):
         raise ValueError(f"{where} is too long or too deeply nested") from None
-    except Refused as error:
+    except FormulaError as error:
         raise ValueError(f"{where} {error}: {text[:MAX_QUOTED]!r}") from None
 
 
@@ -117,10 +117,10 @@ _ALLOWED = (
 
 
 def _reciprocal(x: sp.Expr) -> sp.Expr:
-    return combine(sp.Pow, [x, sp.S.NegativeOne])
+    return checked_apply(sp.Pow, [x, sp.S.NegativeOne])
 
 
-class _Reader:
+class _Parser:
     """Turns Python's syntax tree of a masked formula into SymPy, refusing any other node."""
 
     def __init__(self, names: Mapping[str, sp.Expr], where: str) -> None:
@@ -146,22 +146,26 @@ class _Reader:
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
                 return (-1 if isinstance(sign, ast.USub) else 1) * self.read(operand, depth + 1)
             case ast.BinOp(op=ast.Add() | ast.Sub()):
-                return combine(sp.Add, self._chain(node, ast.Add, ast.Sub, lambda x: -x, depth))
+                return checked_apply(
+                    sp.Add, self._chain(node, ast.Add, ast.Sub, lambda x: -x, depth)
+                )
             case ast.BinOp(op=ast.Mult() | ast.Div()):
-                return combine(sp.Mul, self._chain(node, ast.Mult, ast.Div, _reciprocal, depth))
+                return checked_apply(
+                    sp.Mul, self._chain(node, ast.Mult, ast.Div, _reciprocal, depth)
+                )
             case ast.BinOp(op=ast.Pow(), left=base, right=exponent):
                 return self._power(base, self.read(exponent, depth + 1), depth)
             case ast.Compare(left=left, ops=signs, comparators=rest) if all(
                 type(sign) in _COMPARISONS for sign in signs
             ):
                 sides = pairwise(self.read(side, depth + 1) for side in [left, *rest])
-                links = map(combine, (_COMPARISONS[type(sign)] for sign in signs), sides)
-                return choices.AllOf(*links)
+                links = map(checked_apply, (_COMPARISONS[type(sign)] for sign in signs), sides)
+                return piecewise.AllOf(*links)
             case ast.BoolOp(op=word, values=parts):
-                junction = choices.AllOf if isinstance(word, ast.And) else choices.AnyOf
+                junction = piecewise.AllOf if isinstance(word, ast.And) else piecewise.AnyOf
                 return junction(*(self.read(part, depth + 1) for part in parts))
             case ast.UnaryOp(op=ast.Not(), operand=operand):
-                return choices.negation(self.read(operand, depth + 1))
+                return piecewise.negation(self.read(operand, depth + 1))
             case ast.Call(func=ast.Name(id=placeholder), args=arguments, keywords=[]):
                 token = self._unmasked(placeholder)
                 values = [self.read(a, depth + 1) for a in arguments]
@@ -169,9 +173,11 @@ class _Reader:
                     return Past(self._atom(token), TIME - values[0])
                 return self._call(token[0], values)
             case ast.Tuple():
-                raise Refused("holds a comma; write numbers as 1234.5")
+                raise FormulaError("holds a comma; write numbers as 1234.5")
             case ast.Call(func=ast.BinOp() | ast.UnaryOp() | ast.Call()):
-                raise Refused("has a bracket straight after another; write every product with *")
+                raise FormulaError(
+                    "has a bracket straight after another; write every product with *"
+                )
         raise ValueError(f"{self.where} may use only {_ALLOWED}; write every product with *")
 
     def _chain(
@@ -198,7 +204,7 @@ class _Reader:
         if declared and name != "pi":
             return self.names[checks.lookup(name, declared, "a name")]
         if declared:
-            doubt(
+            warn_ambiguous(
                 f"in {self.where}, pi is read as 3.14159, not as {declared[0]}. Rename the latter"
             )
         if spelt in _BUILT_IN:
@@ -212,8 +218,8 @@ class _Reader:
         """An undeclared e is Euler's number only in e^x: elsewhere it is a forgotten parameter."""
         is_e = isinstance(base, ast.Name) and self._unmasked(base.id)[0] == "e"
         if is_e and "e" not in self.names and not exponent.is_number:
-            return combine(sp.exp, [exponent])
-        return combine(sp.Pow, [self.read(base, depth + 1), exponent])
+            return checked_apply(sp.exp, [exponent])
+        return checked_apply(sp.Pow, [self.read(base, depth + 1), exponent])
 
     def _is_at_a_time(self, name: str, arguments: list[sp.Expr]) -> bool:
         """Whether a call is a declared name at some time, as I(t - tau) is."""
@@ -230,7 +236,7 @@ class _Reader:
         fewest, most = _ARGUMENTS.get(name, (1, 1))
         if not fewest <= len(arguments) <= most:
             raise ValueError(f"{self.where} gives {name} {len(arguments)} arguments")
-        return combine(FUNCTIONS[name], arguments)
+        return checked_apply(FUNCTIONS[name], arguments)
 
 
 @lru_cache(maxsize=4096)

@@ -44,17 +44,17 @@ class Condition(Jump):
     sign: ClassVar[str]
     latex_sign: ClassVar[str]
 
-    def spelt(self, show: Show, in_latex: bool = False) -> str:
+    def to_text(self, show: Show, in_latex: bool = False) -> str:
         """The condition without brackets round it. `show` spells an operand."""
         return f" {self.latex_sign if in_latex else self.sign} ".join(map(show, self.args))
 
     def _sympystr(self, printer: Any) -> str:
-        return f"({self.spelt(printer._print)})"
+        return f"({self.to_text(printer._print)})"
 
     _mpmathcode = _sympystr
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
-        return _raised(rf"\left[{self.spelt(printer._print, in_latex=True)}\right]", exp)
+        return _raised(rf"\left[{self.to_text(printer._print, in_latex=True)}\right]", exp)
 
 
 class Comparison(Condition):
@@ -101,7 +101,7 @@ class Junction(Condition):
 
     @classmethod
     def eval(cls, *operands: sp.Expr) -> sp.Expr | None:
-        parts = [p for x in operands for p in (x.args if isinstance(x, cls) else [truth(x)])]
+        parts = [p for x in operands for p in (x.args if isinstance(x, cls) else [as_condition(x)])]
         if cls.decisive in parts:
             return sp.Integer(cls.decisive)
         undecided = tuple(dict.fromkeys(part for part in parts if part != 1 - cls.decisive))
@@ -111,11 +111,11 @@ class Junction(Condition):
             return undecided[0] if undecided else sp.Integer(1 - cls.decisive)
         return None if undecided == operands else cls(*undecided)
 
-    def spelt(self, show: Show, in_latex: bool = False) -> str:
+    def to_text(self, show: Show, in_latex: bool = False) -> str:
         def part(x: sp.Expr) -> str:
-            return x.spelt(show, in_latex) if isinstance(x, Comparison) else show(x)
+            return x.to_text(show, in_latex) if isinstance(x, Comparison) else show(x)
 
-        return super().spelt(part, in_latex)
+        return super().to_text(part, in_latex)
 
 
 class AllOf(Junction):
@@ -126,7 +126,7 @@ class AnyOf(Junction):
     sign, latex_sign, decisive = "or", r"\text{ or }", 1
 
 
-def truth(x: sp.Expr) -> sp.Expr:
+def as_condition(x: sp.Expr) -> sp.Expr:
     """`x` as a condition."""
     return x if isinstance(x, Condition) else Unequal(x, 0)
 
@@ -157,7 +157,7 @@ class Cases(sp.Function):
         kept: list[sp.Expr] = []
         otherwise = operands[-1] if len(operands) % 2 else sp.nan
         for value, given in zip(operands[::2], operands[1::2], strict=False):
-            condition = truth(given)
+            condition = as_condition(given)
             if not condition.is_number:
                 kept += [value, condition]
             elif condition != 0:
@@ -182,13 +182,13 @@ class Cases(sp.Function):
     def _eval_derivative(self, x: sp.Symbol) -> sp.Expr:
         return Cases(*(part if i % 2 else part.diff(x) for i, part in enumerate(self.args)))
 
-    def spelt(self, show: Show) -> str:
+    def to_text(self, show: Show) -> str:
         """The call as a formula has it. `show` spells an operand."""
-        parts = (x.spelt(show) if i % 2 else show(x) for i, x in enumerate(self.args))
+        parts = (x.to_text(show) if i % 2 else show(x) for i, x in enumerate(self.args))
         return f"piecewise({', '.join(parts)})"
 
     def _sympystr(self, printer: Any) -> str:
-        return self.spelt(printer._print)
+        return self.to_text(printer._print)
 
     def _mpmathcode(self, printer: Any) -> str:
         show = printer._print
@@ -197,7 +197,7 @@ class Cases(sp.Function):
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         show = printer._print
-        rows = [rf"{show(x)} & \text{{if }} {p.spelt(show, True)}" for x, p in self.branches]
+        rows = [rf"{show(x)} & \text{{if }} {p.to_text(show, True)}" for x, p in self.branches]
         if self.otherwise is not None:
             rows.append(rf"{show(self.otherwise)} & \text{{otherwise}}")
         body = r" \\ ".join(rows)

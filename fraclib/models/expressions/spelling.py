@@ -33,12 +33,12 @@ class ModelWarning(UserWarning):
     """
 
 
-def doubt(message: str) -> None:
+def warn_ambiguous(message: str) -> None:
     """Warn that a model's text has two readings."""
     warnings.warn(message, ModelWarning, stacklevel=2)
 
 
-def plain(text: str, names: Collection[str], where: str) -> str:
+def normalise_signs(text: str, names: Collection[str], where: str) -> str:
     """`text` with Python's signs and single spaces. `where` names it in errors."""
 
     def lowered(raised: re.Match[str]) -> str:
@@ -55,7 +55,9 @@ def plain(text: str, names: Collection[str], where: str) -> str:
         if raised[0] not in names and parts <= set(map(checks.spelled_out, names)):
             raise ValueError(f"{where} holds {raised[0]}; write such a power with ^")
     if decimal := _RAISED_DECIMAL.search(text):
-        doubt(f"{where} holds {decimal[0]}, which is read as a product. Write * or a decimal point")
+        warn_ambiguous(
+            f"{where} holds {decimal[0]}, which is read as a product. Write * or a decimal point"
+        )
     text = _RAISED.sub(lowered, text).translate(_SIGNS).replace("^", "**")
     return " ".join(text.split())
 
@@ -70,10 +72,12 @@ def by_known_name(table: Mapping[Any, Any], known: Collection[str], kind: str) -
     return {name: table[key] for name, key in keys.items()}
 
 
-def warn_of_twins(names: Iterable[str]) -> None:
+def warn_of_duplicate_spellings(names: Iterable[str]) -> None:
     """Warn if two declared names, such as β and beta, are spellings of one."""
     first: dict[str, str] = {}
     for name in names:
         twin = first.setdefault(checks.spelled_out(name), name)
         if twin != name:
-            doubt(f"{twin!r} and {name!r} spell one name, but are kept apart. Rename or remove one")
+            warn_ambiguous(
+                f"{twin!r} and {name!r} spell one name, but are kept apart. Rename or remove one"
+            )

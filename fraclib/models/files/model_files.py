@@ -57,7 +57,7 @@ def load_model(
     roles = {"infected": infected, "auxiliary": auxiliary, "rates": rates}
     given = {role: names for role, names in roles.items() if names is not None}
     try:
-        model = declared({"name": path.stem, **_read(path), **given})
+        model = _from_arguments({"name": path.stem, **_read(path), **given})
     except ValueError as error:
         raise ValueError(f"{path.name}: {error}") from None
     return model if variant is None else model.variant(variant)
@@ -117,7 +117,7 @@ def as_toml(model: Model) -> bytes:
     return content
 
 
-def declared(arguments: Mapping[str, Any]) -> Model:
+def _from_arguments(arguments: Mapping[str, Any]) -> Model:
     """The model with these arguments, which come from a file."""
     for key in arguments:
         checks.lookup(key, inspect.signature(Model).parameters, "a part of a model file")
