@@ -32,7 +32,7 @@ def readable(value: complex, digits: int = USUAL_DIGITS) -> str:
 
 
 def told_apart(first: complex, second: complex) -> tuple[str, str]:
-    """Two numbers, with three digits or as many more as show that they differ."""
+    """Two numbers as text, with three digits or as many more as show that they differ."""
     for digits in range(USUAL_DIGITS, MOST_DIGITS + 1):
         texts = readable(first, digits), readable(second, digits)
         if texts[0] != texts[1]:

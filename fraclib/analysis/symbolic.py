@@ -1,4 +1,4 @@
-"""What the analyses share: a model's terms and their values."""
+"""Symbolic helpers that the analyses share: terms, exact values and time-dependent coefficients."""
 
 import copy
 from collections.abc import Collection, Mapping
@@ -17,7 +17,7 @@ MAX_TO_FACTOR = 40  # operations; factoring multiplies everything out first
 
 
 def with_equations(model: Model, equations: Mapping[str, sp.Expr]) -> Model:
-    """A copy for the analyses alone, with some equations replaced."""
+    """A shallow copy of a model with some equations replaced, for use inside an analysis."""
     changed = copy.copy(model)
     changed.equations = {**model.equations, **equations}
     changed._delays = delays_in(changed.equations.values()) if model._delays else ()
@@ -62,9 +62,9 @@ def autonomous(model: Model, t: float | None, what: str) -> Model:
 
 
 def holding_time(model: Model, start: float = 0.0) -> float | None:
-    """When to hold coefficients that vary: at the `start`, or a unit later if they are singular.
+    """The time at which to freeze coefficients that vary, or None if they are constant.
 
-    None if they are constant.
+    It is `start`, or one unit later if they are singular there.
     """
     try:
         autonomous(model, None, "this")
@@ -81,7 +81,10 @@ def _first_regular_time(model: Model, start: float) -> float:
 def _zeros_that_remove_time(
     model: Model, varying: Mapping[str, sp.Expr], what: str
 ) -> dict[sp.Symbol, sp.Expr]:
-    """As few parameters at zero as take t out of the `varying` equations, but for counters'."""
+    """A minimal set of zero parameters that removes t from the `varying` equations.
+
+    The equations of states that only accumulate may keep t.
+    """
     values = exact_values(model.parameters)
     needed = {
         s: e.xreplace(values) for s, e in varying.items() if s not in accumulating_states(model)
@@ -96,7 +99,7 @@ def _zeros_that_remove_time(
 
 
 def accumulating_states(model: Model) -> list[str]:
-    """The states that appear in no equation, such as the dead: they only accumulate."""
+    """The states that appear in no equation and so only accumulate, such as the dead."""
     used = set().union(*map(names_in, model.equations.values()))
     return [state for state in model.states if state not in used]
 
@@ -112,7 +115,7 @@ def formula_dependencies(model: Model, names: Collection[str]) -> dict[str, sp.E
 
 
 def exact_values(values: Mapping[str, float]) -> dict[sp.Symbol, sp.Rational]:
-    """Values as the fractions that their decimals spell."""
+    """{symbol: fraction} for some values, taking each float's decimal digits as exact."""
     return {symbol(name): exact(value) for name, value in values.items()}
 
 
@@ -134,7 +137,7 @@ def factors_in(term: sp.Expr, states: Collection[str]) -> set[str]:
 
 @lru_cache(maxsize=1024)
 def collect_by_states(equation: sp.Expr, states: tuple[str, ...]) -> dict[sp.Expr, sp.Expr]:
-    """{product of states: its coefficient}, so that (1 - p) β S I is one positive term."""
+    """An equation as {product of states: coefficient}, so (1 - p) β S I is one term."""
     groups: dict[sp.Expr, sp.Expr] = {}
     for term, factor in terms(equation).items():
         coefficient, part = term.as_independent(*map(symbol, states), as_Add=False)
@@ -161,7 +164,7 @@ def factored(expression: sp.Expr) -> sp.Expr:
 
 
 def shortest_form(expression: sp.Expr) -> sp.Expr:
-    """The shorter of two factored forms."""
+    """An expression factored in whichever of two ways is shorter."""
     forms = [sp.factor_terms(expression)]
     if sp.count_ops(expression) < MAX_TO_FACTOR:
         forms.append(factored(expression))
@@ -203,7 +206,7 @@ def unmatched_gains(model: Model, equations: Mapping[str, sp.Expr]) -> list[tupl
 
 @lru_cache(maxsize=128)
 def conservation_laws(equations: tuple[sp.Expr, ...]) -> list[list[sp.Rational]]:
-    """A basis of the weights under which the equations sum to zero, whatever the parameters."""
+    """A basis of the weights w for which Σ w f = 0, whatever the parameters."""
     rows = [terms(equation) for equation in equations]
     columns = list({term: None for row in rows for term in row})
     matrix = sp.Matrix(len(columns), len(rows), lambda i, j: rows[j].get(columns[i], 0))

@@ -19,11 +19,14 @@ GRACE = 0.2  # seconds that interrupted code gets to tidy up, before it is inter
 
 
 class _Expired(BaseException):
-    """Not an Exception, so that no handler inside SymPy swallows it. It holds the limit."""
+    """Raised inside the timed code, with the limit as its argument.
+
+    It is not an Exception, so that no handler inside SymPy swallows it.
+    """
 
 
 class _ThreadState(threading.local):
-    """A thread's running limits, outermost first, and what looks at the clock for them."""
+    """A thread's active limits, outermost first, and the timer or tracer that checks them."""
 
     def __init__(self) -> None:
         self.limits: list[_Limit] = []
@@ -35,6 +38,8 @@ _state = _ThreadState()
 
 
 class _Limit:
+    """The context manager that `time_limit` returns."""
+
     def __init__(self, seconds: float) -> None:
         self.seconds = seconds
 
@@ -57,8 +62,8 @@ class _Limit:
 def time_limit(seconds: float = TIME_LIMIT) -> _Limit:
     """A context that raises TimeoutError once its code has used `seconds` of processor time.
 
-    A busy machine thus gets the same answers as an idle one, until the wait reaches `WALL_CLOCK_FACTOR`
-    times the limit. Limits work in any thread, and may be nested.
+    A busy machine thus gets the same answers as an idle one, until the wait reaches
+    `WALL_CLOCK_FACTOR` times the limit. Limits work in any thread, and may be nested.
     """
     return _Limit(seconds)
 
@@ -100,7 +105,7 @@ class _Timer:
 
 
 class _Tracer:
-    """Stands in for the timer: on every tick, the next line that runs looks at the clock.
+    """A substitute for `_Timer`: on every tick, the next line that runs checks the clock.
 
     To trace all lines would be slow, and to look only at calls would miss a loop that makes none.
     """

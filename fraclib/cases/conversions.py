@@ -1,4 +1,4 @@
-"""Between running totals and new cases."""
+"""Converting between cumulative totals and new cases."""
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ LISTED = 5  # negative counts that a warning spells out
 
 
 def converted(series: pd.Series, convert: str | None, notes: list[str]) -> pd.Series:
-    """The sorted `series` after one of CONVERSIONS, or none. What is doubtful goes to `notes`."""
+    """The sorted `series` after one of CONVERSIONS, or none. Warnings are added to `notes`."""
     if convert in DIFFERENCES:
         series = _differences(series, convert, notes)
     if (negative := series[series < 0]).size:
@@ -42,6 +42,7 @@ def _spacing(dates: pd.DatetimeIndex) -> tuple[str, np.ndarray]:
 
 
 def _differences(totals: pd.Series, convert: str, notes: list[str]) -> pd.Series:
+    """The new cases in each period. They are NaN after a missing period."""
     known = totals.dropna()
     period, gaps = _spacing(known.index)
     if convert == "daily" and period != "day":

@@ -1,4 +1,4 @@
-"""Numbers as people write them. The decimal mark is settled by a whole column."""
+"""Parsing numbers in any common format. The decimal mark is inferred from a whole column."""
 
 import math
 import re
@@ -10,7 +10,7 @@ MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "-", "–", "
 
 
 def _number_form(mark: str, group: str) -> re.Pattern[str]:
-    """Numbers with the decimal `mark`, whose thousands may be parted by `group`."""
+    """A pattern for numbers with the decimal `mark` and the thousands separator `group`."""
     gap = f"[{group} '’]"
     grouped = rf"[1-9]\d{{0,2}}({gap}\d{{2,3}})*{gap}\d{{3}}"  # 123,456, or India's 1,23,456
     no_whole_part = rf"(?=[{mark}]\d)"
@@ -21,7 +21,7 @@ _FORMS = {".": _number_form(".", group=","), ",": _number_form(",", group=".")}
 
 
 def possible_values(cell: str) -> dict[str, float]:
-    """The number that a cell spells under each decimal mark that makes it one."""
+    """{decimal mark: number} for each mark under which the cell is a number."""
     if cell.isdecimal() and len(cell) < LONGEST_CELL:
         return dict.fromkeys(_FORMS, float(cell))
     text = normalise(cell).replace("−", "-")
@@ -78,7 +78,7 @@ def _is_ambiguous(options: Mapping[str, float]) -> bool:
 
 
 def _implied_mark(cells: list[str], others: Iterable[str], separator: str) -> str | None:
-    """The decimal mark of `cells` that leave it open, if the rest of their file implies one."""
+    """The decimal mark of ambiguous `cells`, if the rest of their file implies one."""
     elsewhere = {
         mark for options in map(possible_values, others) if len(options) == 1 for mark in options
     }

@@ -1,4 +1,4 @@
-"""The columns that say when a row was counted: a date, a week, or the parts of either."""
+"""Finding the columns that date a row: a date, a week, or the parts of either."""
 
 import itertools
 import re
@@ -28,13 +28,13 @@ _SPLITS = [("year", "month", "day"), ("year", "week")]
 
 @dataclass(frozen=True)
 class DateField:
-    """One column of dates or weeks, or those of a year and week, or of a year, month and day."""
+    """The columns of a date: one of dates or weeks, (year, week) or (year, month, day)."""
 
     columns: tuple[int, ...]
     weekly: bool = False
 
     def text(self, row: Sequence[str]) -> str:
-        """What the row holds there, as one cell."""
+        """The row's date as one string."""
         cells = [row[i] if i < len(row) else "" for i in self.columns]
         if len(cells) == 1:
             return cells[0]
@@ -45,7 +45,7 @@ class DateField:
         return (" " if self.weekly else "-").join([year, *rest])
 
     def fits(self, rows: list[list[str]]) -> bool:
-        """Whether most of the rows with digits there, and no blank, spell a week or a date."""
+        """Whether most rows hold a week or a date here. Blanks and words are not counted."""
         rows = [row for row in rows if all(i < len(row) and row[i].strip() for i in self.columns)]
         read = weeks.parse_week if self.weekly else dates.possible_dates
         return majority(read(cell) for cell in map(self.text, rows) if has_digit(cell))
@@ -57,7 +57,7 @@ def month_columns(header: list[str]) -> list[int]:
 
 
 def named_field(columns: list[int], rows: list[list[str]]) -> DateField:
-    """The stamp in `columns`, which a user has named."""
+    """The date field in `columns`, which a user has named."""
     weekly = DateField(tuple(columns), weekly=True)
     if len(columns) == 2 or (len(columns) == 1 and weekly.fits(rows)):
         return weekly
@@ -65,7 +65,7 @@ def named_field(columns: list[int], rows: list[list[str]]) -> DateField:
 
 
 def find_date_fields(header: list[str], rows: list[list[str]], named: list[str]) -> list[DateField]:
-    """The weeks and split dates in `rows`. `header` and the `named` columns are in plain form."""
+    """The fields of weeks, and of dates in parts. `header` and `named` must be normalised."""
     if named and {*named} <= {*header}:
         field = named_field([header.index(name) for name in named], rows)
         if field.fits(rows):

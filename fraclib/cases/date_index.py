@@ -1,4 +1,4 @@
-"""The date of each row of a table, or of each column where dates run across."""
+"""Assigning a date to each row of a long table, or to each column of a wide one."""
 
 import itertools
 import re
@@ -18,7 +18,7 @@ from .weeks import parse_week, parse_weeks
 
 @dataclass(frozen=True)
 class DateOptions:
-    """What a user said about the dates: their columns, their order and the calendar of weeks."""
+    """The arguments of `read_cases` on dates: their columns, their order and the calendar."""
 
     columns: list[str]
     dayfirst: bool | None
@@ -61,7 +61,7 @@ def _context(table: Table) -> str:
 def row_dates(
     table: Table, rows: Rows, options: DateOptions, notes: list[str]
 ) -> tuple[DateField, dict[str, date]]:
-    """The columns that date the chosen `rows`, and what each of their texts spells."""
+    """The date field of the chosen `rows`, and the date for each of its texts."""
     if options.columns:
         sample = [*itertools.islice(rows.values(), SAMPLE)]
         field = named_field([*map(table.column, options.columns)], sample)
@@ -81,7 +81,7 @@ def row_dates(
 
 
 def _numbers(text: str) -> tuple[int, ...]:
-    """The same for 2021-5, 2021-W05 and 202105."""
+    """The numbers in a date's text, which are the same for 2021-5, 2021-W05 and 202105."""
     return tuple(map(int, re.findall(r"\d{1,4}", text)))
 
 
@@ -111,7 +111,10 @@ def _parse(
 
 
 def _refuse_weeks_of_months(table: Table, field: DateField) -> None:
-    """A week of the year touches two months at most, where a week of the month is in them all."""
+    """Refuse weeks that are numbered within each month.
+
+    A week of the year touches two months at most, whereas a week of the month is in them all.
+    """
     for i in month_columns(table.header):
         pairs = dict.fromkeys((field.text(row), normalise(row[i])) for row in table.rows.values())
         months = Counter(week for week, month in pairs if month and parse_week(week))
@@ -123,7 +126,7 @@ def _refuse_weeks_of_months(table: Table, field: DateField) -> None:
 
 
 def _date_column(table: Table, options: DateOptions) -> tuple[DateField, dict[str, date]]:
-    """The column of whole dates, and what its cells spell. One such column may settle another."""
+    """The column of whole dates, and the date in each cell. Others may resolve its order."""
     places = table.dated
     parsed, errors = {}, {}
     for i in places:

@@ -1,4 +1,4 @@
-"""Dates as people spell them. The order of day and month is settled by a whole column."""
+"""Parsing dates in any common format. The order of day and month is inferred from a column."""
 
 import re
 import unicodedata
@@ -28,7 +28,7 @@ _FILLER = re.compile(r"st|nd|rd|th|er|of|del?|[年月日년월일]|(mon|tue|wed|
 
 @lru_cache(maxsize=100_000)
 def possible_dates(cell: str, numbers: bool = False) -> dict[str, date]:
-    """The date that a cell spells under each order of its fields that makes it a real one.
+    """{order of day, month and year: date} for each order under which the cell is a date.
 
     With `numbers`, 20220131 and a spreadsheet's 44592 are dates too.
     """
@@ -78,7 +78,7 @@ def time_of_day(cell: str) -> time | None:
 
 
 def full_year(digits: str) -> int:
-    """The year that four digits spell, or two."""
+    """The year, from four digits or from two."""
     if len(digits) == 4:
         return int(digits)
     return int(digits) + (2000 if int(digits) < CENTURY_TURN else 1900)
@@ -95,7 +95,7 @@ def _date(year: str, month: str, day: str) -> date | None:
 
 
 def parse_dates(cells: Iterable[str], dayfirst: bool | None) -> dict[str, date]:
-    """The date in each cell that holds one. Raises ValueError if nothing settles the order."""
+    """The date in each cell that holds one. Raises ValueError if their order is ambiguous."""
     found = {cell: options for cell in cells if (options := possible_dates(cell, True))}
     allowed = ORDERS if dayfirst is None else [DAY_FIRST if dayfirst else MONTH_FIRST]
     columns = {
@@ -129,7 +129,10 @@ def parse_dates(cells: Iterable[str], dayfirst: bool | None) -> dict[str, date]:
 
 
 def _refuse_half_converted(days: dict[str, date], typed: set[str]) -> None:
-    """In the wrong locale a spreadsheet swaps day and month where it can, and leaves the rest."""
+    """Refuse a column in which a spreadsheet has swapped day and month in some dates.
+
+    In the wrong locale it swaps them where it can, and leaves the rest as text.
+    """
     converted = [day for cell, day in days.items() if cell not in typed]
     text = [days[cell] for cell in typed]
     if not (converted and text and max(d.day for d in converted) <= 12 < min(d.day for d in text)):

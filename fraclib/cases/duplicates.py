@@ -1,4 +1,4 @@
-"""One count for each date, where a file gives several: regions, batches or later reports."""
+"""Combining several rows for one date: regions, batches or revised reports."""
 
 import math
 import re
@@ -19,7 +19,7 @@ Days = dict[date, list[Entry]]
 
 
 def by_date(table: Table, entries: list[Entry], combine: str | None, notes: list[str]) -> Days:
-    """The entries that add up to each date's count. Raises ValueError if `combine` must say."""
+    """The entries that add up to each date's count. Raises ValueError if `combine` is needed."""
     reports: dict[date, dict[tuple[int, int], Report]] = defaultdict(dict)
     for entry in entries:
         place = (entry.line, entry.column if table.is_wide else 0)
@@ -41,7 +41,7 @@ def by_date(table: Table, entries: list[Entry], combine: str | None, notes: list
 
 
 def _exact_repeat(table: Table, first: Entry, other: Entry) -> str:
-    """The note for a row that is there twice. Raises ValueError if the two differ."""
+    """The warning for a duplicated row. Raises ValueError if the two rows differ."""
     if table.is_wide or table.rows[other.line] != table.rows[first.line]:
         raise ValueError(_conflict_message(table, first, other))
     return (
@@ -51,7 +51,7 @@ def _exact_repeat(table: Table, first: Entry, other: Entry) -> str:
 
 
 def _replacement_warnings(table: Table, replaced: list[tuple[Entry, Entry]]) -> list[str]:
-    """Notes on the pairs (left out, kept) in which the one kept may be no revision of the other."""
+    """Warnings for the pairs (dropped, kept) in which the second may be no revision."""
     notes = []
     if falls := [(a, b) for a, b in replaced if a.labels == b.labels and _falls(table, a, b)]:
         a, b = falls[0]
@@ -70,7 +70,7 @@ def _replacement_warnings(table: Table, replaced: list[tuple[Entry, Entry]]) -> 
 
 
 def _last(reports: list[Report]) -> Report:
-    """The latest by date of issue, then by the clock, where all have one; else the last listed."""
+    """The latest report by date of issue, then by time of day, or else the last listed."""
     if all(report[0].time_of_day for report in reports):
         reports = sorted(reports, key=lambda report: report[0].time_of_day or time.min)
     if all(report[0].issued for report in reports):
@@ -97,7 +97,7 @@ def both_places(a: Entry, b: Entry) -> str:
 
 
 def _conflict_message(table: Table, a: Entry, b: Entry) -> str:
-    """Why two entries cannot both be used, and what to pass so that no case is lost."""
+    """The error for two entries on one date, with the argument that would resolve it."""
     repeated = "a series" if table.is_wide and a.line != b.line else a.day
     both = f"{both_places(a, b)} both give {repeated}"
     differing = _differing(a, b)

@@ -1,4 +1,4 @@
-"""The cells that hold the chosen counts, each with its date and the series that it belongs to."""
+"""Extracting the cells with the chosen counts, each with its date and its series' labels."""
 
 import contextlib
 import re
@@ -43,7 +43,7 @@ def from_long_table(
     days: dict[str, date],
     notes: list[str],
 ) -> tuple[str, list[Entry]]:
-    """The name and the entries of the columns `names`, in a table with a row for each date."""
+    """The series' name and the entries of the columns `names`, with a row for each date."""
     dated = {line: day for line, row in rows.items() if (day := days.get(field.text(row)))}
     if not dated:
         held = field.text(next(iter(rows.values()), []))
@@ -78,7 +78,7 @@ def from_long_table(
 def from_wide_table(
     table: Table, rows: Rows, names: list[str], days: dict[int, date], notes: list[str]
 ) -> tuple[str, list[Entry]]:
-    """The name and the entries of the rows `names`, in a table with a column for each date."""
+    """The series' name and the entries of the rows `names`, with a column for each date."""
     rows = {n: row for n, row in rows.items() if any(row[i].strip() for i in days)}
     sides = [i for i in range(len(table.header)) if i not in days]
     labels = {n: {normalise(row[i]) for i in sides} for n, row in rows.items()}
@@ -106,7 +106,7 @@ def filled(row: list[str], days: dict[int, date]) -> set[Hashable]:
 
 
 def mixed_places(table: Table, entries: list[Entry], where: Iterable[str]) -> list[str]:
-    """A note if rows of several places make one series, unasked, because no date repeats."""
+    """A warning if the series mixes rows of several places, which no repeated date shows."""
     lines, chosen = dict.fromkeys(entry.line for entry in entries), {*map(table.column, where)}
     for i, name in enumerate(table.header):
         if i not in chosen and _PLACE_NAME.search(normalise(name)):
@@ -121,7 +121,7 @@ def mixed_places(table: Table, entries: list[Entry], where: Iterable[str]) -> li
 
 
 def _label_column(table: Table, rows: Rows, sides: list[int], name: str) -> int:
-    """Which of the columns `sides` labels rows with `name`, where dates run across."""
+    """Which of the columns `sides` of a wide table holds the row label `name`."""
     label = normalise(name)
     in_each_row = ({i for i in sides if normalise(row[i]) == label} for row in rows.values())
     found = [columns for columns in in_each_row if columns]
@@ -140,7 +140,7 @@ def _label_column(table: Table, rows: Rows, sides: list[int], name: str) -> int:
 
 
 def _undated_counts(table: Table, undated: Rows, field: DateField, columns: list[int]) -> list[str]:
-    """A note for each row with a count but no date. A date that cannot be read is an error."""
+    """A warning for each row with a count but no date. An unreadable date is an error."""
     notes = []
     for line, row in undated.items():
         lost = [row[i].strip() for i in columns if counts.is_count(row[i])]
@@ -158,7 +158,7 @@ def _undated_counts(table: Table, undated: Rows, field: DateField, columns: list
 
 
 def _refuse_second_header(table: Table, field: DateField, columns: list[int]) -> None:
-    """Rows below another header belong to another table, unless it names our columns alike."""
+    """Refuse a second header further down, unless it gives our columns the same names."""
     first = field.columns[0]
     heading, any_case = table.header[first], normalise(table.header[first])
     for line, row in table.rows.items():
@@ -172,7 +172,7 @@ def _refuse_second_header(table: Table, field: DateField, columns: list[int]) ->
 
 
 def _issued(table: Table, dated: dict[int, date], field: DateField) -> dict[int, date]:
-    """Each line's date in the first other column of dates that differs between rows of one day."""
+    """Each line's date of issue: the first other date that differs between rows of one day."""
     for i in table.dated:
         cells = {line: table.rows[line][i] for line in dated}
         pairs = {(dated[line], cell) for line, cell in cells.items()}
@@ -184,7 +184,7 @@ def _issued(table: Table, dated: dict[int, date], field: DateField) -> dict[int,
 
 
 def _count_column(table: Table, rows: list[list[str]], times: set[int]) -> int:
-    """The one column of numbers that is no part of a date."""
+    """The only numeric column that is not part of a date. Raises ValueError if there is none."""
     numeric = [
         i
         for i, name in enumerate(table.header)
@@ -207,7 +207,7 @@ def _holds_times(table: Table, dated: dict[int, date], column: int) -> bool:
 
 
 def _key_columns(table: Table, dated: dict[int, date], columns: list[int]) -> list[int]:
-    """Those `columns` that tell one series from another: names, and numbers that act as codes."""
+    """Those `columns` that identify a series: names, and numbers that act as codes."""
     sizes = Counter(dated.values())
     most_repeat = majority(size > 1 for size in sizes.values())
     keys = []

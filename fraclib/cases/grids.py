@@ -1,4 +1,4 @@
-"""A CSV, TSV or xlsx file as rows of text."""
+"""Reading a CSV, TSV or xlsx file into rows of text."""
 
 import codecs
 import csv
@@ -35,7 +35,7 @@ _BYTE_ORDER_MARKS = {
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows that are not blank, by line number. `separator` is empty for a worksheet."""
+    """A sheet's non-blank rows, by line number. `separator` is empty for a worksheet."""
 
     rows: dict[int, list[str]]
     separator: str = ""
@@ -44,7 +44,7 @@ class Grid:
 
 
 def normalise(cell: object) -> str:
-    """A cell with plain digits and spaces, no invisible characters and no case."""
+    """A cell's text for comparisons: lower case, ASCII digits, single spaces, nothing invisible."""
     text = str(cell).replace("\0", "")
     if not text.isascii():
         text = unicodedata.normalize("NFKC", _INVISIBLE.sub("", text))
@@ -104,6 +104,7 @@ def _wide_encoding(raw: bytes) -> str | None:
 
 
 def _delimited(text: str, guessed: bool) -> Grid:
+    """The grid in a text, whose separator is detected."""
     text = text.removeprefix("\ufeff")
 
     def reader(separator: str, source: str, strict: bool) -> Any:

@@ -1,4 +1,4 @@
-"""Finding the table in a grid: its header, and whether its dates run down or across."""
+"""Finding the table in a grid: its header row, and whether it is in long or wide format."""
 
 import itertools
 from collections.abc import Iterator
@@ -30,12 +30,12 @@ class _Candidate(NamedTuple):
     names_its_dates: bool
 
     def rank(self) -> tuple[int, int, bool, int]:
-        """Of rows that fit equally well the lowest wins, since titles stand above a header."""
+        """A sort key. Ties go to the lowest row, since titles stand above a header."""
         return self.wanted, self.headings, self.names_its_dates, self.line
 
 
 def find_table(grid: Grid, names: list[str], date_names: list[str]) -> Table:
-    """The table whose header best fits: it has `names` and many cells, and dates below or in it.
+    """The table under the most likely header: one with `names`, many cells, and dates.
 
     `date_names` are the columns that the user gave for the dates, if any.
     """
@@ -85,7 +85,7 @@ def _candidates(grid: Grid, wanted: set[str], date_names: list[str]) -> Iterator
 
 
 def _heads_earlier_rows(grid: Grid, other: _Candidate, best: _Candidate) -> bool:
-    """Whether `other` heads counts above `best` in the same way, as where files were joined.
+    """Whether `other` is a like header with counts above `best`, as in joined files.
 
     Starting from `best` would take those counts for titles, and lose them.
     """
@@ -113,7 +113,10 @@ def _rows_below(grid: Grid, start: int) -> Rows:
 
 
 def _dates_on_top(header: list[str], spelled: list[int], below: list[list[str]]) -> list[int]:
-    """The columns that a date or a week heads, unless they go on below. `spelled` have dates."""
+    """The columns whose heading is a date or a week, unless the rows below have dates too.
+
+    `spelled` lists the columns whose heading is a date.
+    """
     if not below:
         return []
     if spelled:
@@ -127,6 +130,6 @@ def _dates_on_top(header: list[str], spelled: list[int], below: list[list[str]])
 
 
 def _holds_dates(rows: list[list[str]], column: int, numbers: bool) -> bool:
-    """Whether most cells with digits do. Only a column named like a date may hold bare numbers."""
+    """Whether most cells with digits are dates. With `numbers`, 20220131 counts as one."""
     cells = (row[column] for row in rows if column < len(row))
     return majority(dates.possible_dates(cell, numbers) for cell in cells if has_digit(cell))

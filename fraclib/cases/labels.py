@@ -1,4 +1,4 @@
-"""Labels that may name the chosen series in another way, so that choosing one loses cases."""
+"""Warnings about row labels that may be other spellings of the chosen one."""
 
 import difflib
 import html
@@ -20,7 +20,7 @@ Reported = Callable[[list[str]], set[Hashable]]  # the dates for which a row giv
 def similar_label_warnings(
     table: Table, where: Mapping[str, object], reported: Reported
 ) -> list[str]:
-    """A note for each label that `where` leaves out, but that may be the same series."""
+    """A warning for each label that `where` leaves out, but that may be the same series."""
     notes = []
     for name, wanted in where.items():
         rows = table.select({n: value for n, value in where.items() if n != name}, [])
@@ -31,7 +31,7 @@ def similar_label_warnings(
 def label_warnings(
     table: Table, column: int, rows: Collection[list[str]], wanted: list[object], reported: Reported
 ) -> list[str]:
-    """A note for each label in `column` that is not `wanted`, but may mean one that is.
+    """A warning for each label in `column` that is not `wanted`, but may mean one that is.
 
     West Virginia is reported beside Virginia, so it is another place. Goa State, on just the dates
     that Goa lacks, is Goa.
@@ -68,7 +68,7 @@ def _words(label: str) -> list[str]:
 
 
 def _spelling(label: str) -> str:
-    """A label without its spacing, though the ages 1-4 are not 14."""
+    """A label without spacing or punctuation, except between numbers: 1-4 is not 14."""
     return "".join(word if word.isalpha() else f"{word} " for word in _words(label))
 
 

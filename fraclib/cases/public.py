@@ -1,4 +1,4 @@
-"""India's case counts from the incovid19 project. They are not ours to ship, so we fetch them."""
+"""Downloading and locating India's public case counts, from the incovid19 project."""
 
 import os
 from pathlib import Path

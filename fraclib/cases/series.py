@@ -23,7 +23,7 @@ _CUMULATIVE_NAME = re.compile("[ck]umul|^cum[_ ]?(case|death)")
 
 
 class CaseWarning(UserWarning):
-    """The file was read, but holds something that its user should know of.
+    """A case file was read, but holds something doubtful, such as a negative count.
 
     Example:
         >>> import warnings
@@ -50,7 +50,7 @@ def read_cases(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> pd.Series:
-    """Counts by date from a CSV, TSV or xlsx file. Names match in any letter case.
+    """Read counts by date from a CSV, TSV or xlsx file. Names match in any letter case.
 
     `date` and the arguments after it are needed only where an error asks for them.
 
@@ -173,7 +173,7 @@ def _entries_by_date(
 def _check_running_totals(
     table: Table, name: str, days: duplicates.Days, convert: str | None, notes: list[str]
 ) -> None:
-    """Running totals must be added up neither over time nor within a day."""
+    """Check that cumulative totals are summed neither over time nor within a day."""
     named_so = _CUMULATIVE_NAME.search(normalise(name))
     if named_so and convert == "cumulative":
         notes.append(

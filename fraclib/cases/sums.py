@@ -1,4 +1,4 @@
-"""What can go wrong when several entries are added up for one date."""
+"""Checks on the entries that are summed for one date: double counts, gaps and mixed measures."""
 
 import math
 import re
@@ -32,14 +32,14 @@ def refuse_summed_totals(table: Table, days: Days) -> None:
 
 
 def _series(table: Table, entry: Entry) -> Labels:
-    """The labels of an entry, with its column if that is a choice."""
+    """The labels that identify an entry's series. In a long table they include its column."""
     return (
         entry.labels if table.is_wide else (*entry.labels, ("column", table.header[entry.column]))
     )
 
 
 def sum_warnings(table: Table, days: Days, values: dict[Entry, float]) -> list[str]:
-    """What may be wrong with the sums: a part counted twice, left out, or of another kind."""
+    """Warnings that a part of a sum is counted twice, missing, or of another kind."""
     sums = {day: entries for day, entries in days.items() if len(entries) > 1}
     if not sums:
         return []
@@ -56,7 +56,7 @@ def sum_warnings(table: Table, days: Days, values: dict[Entry, float]) -> list[s
 
 
 def _label_warnings(labels: dict[str, set[str]]) -> list[str]:
-    """Notes on the labels, by column, that do not belong in one sum with the others."""
+    """Warnings about labels that suggest a total, another outcome or another measure."""
     notes = []
     for name, found in sorted(labels.items()):
         for matches, what in [(_TOTAL.fullmatch, "a total"), (_OUTCOME.search, "another outcome")]:
@@ -77,7 +77,7 @@ def _label_warnings(labels: dict[str, set[str]]) -> list[str]:
 def _unlabelled_total(
     table: Table, sums: Days, values: dict[Entry, float], labels: dict[str, set[str]]
 ) -> list[str]:
-    """A note if a total is among the parts: one line, or all the lines that share a label."""
+    """A warning if one line, or all the lines with one label, is the total of the others."""
     for by in [None, *(name for name in labels if len(labels[name]) >= FEWEST_PARTS)]:
         if total := _find_total(table, sums, values, by):
             label = {name: value for name, value in _series(table, total) if by in (None, name)}
@@ -89,7 +89,7 @@ def _unlabelled_total(
 
 
 def _absent_series(table: Table, days: Days, series: list[Labels]) -> list[str]:
-    """A note if some date lacks one of the `series`."""
+    """A warning if some date lacks one of the `series`."""
     for day, entries in days.items():
         present = {_series(table, entry) for entry in entries}
         if len(present) < len(series):
@@ -99,7 +99,7 @@ def _absent_series(table: Table, days: Days, series: list[Labels]) -> list[str]:
 
 
 def _blank_or_negative_parts(sums: Days, values: dict[Entry, float]) -> list[str]:
-    """Notes on the parts that are blank or negative."""
+    """Warnings about the parts of sums that are blank or negative."""
     notes = []
     parts = [entry for entries in sums.values() for entry in entries]
     if blank := [entry for entry in parts if math.isnan(values[entry])]:
@@ -137,7 +137,7 @@ def _find_total(
 
 
 def _identical_lines(table: Table, sums: Days) -> list[str]:
-    """A note on the first two lines of a sum that are the same in every cell."""
+    """A warning about the first two lines of a sum that are the same in every cell."""
     by_line = {entry.line: entry for entries in sums.values() for entry in entries}
     seen: dict[tuple[str, ...], Entry] = {}
     for line, entry in by_line.items():

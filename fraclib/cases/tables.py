@@ -1,4 +1,4 @@
-"""A table of counts under its header, and the choice of its rows and columns."""
+"""A table of counts, and the selection of its rows and columns."""
 
 import itertools
 from collections.abc import Iterable, Mapping
@@ -35,7 +35,7 @@ class Table:
     preamble: str
 
     def column(self, name: str) -> int:
-        """The place of a column, whatever its case and spacing."""
+        """The index of a column, whatever its case and spacing."""
         places = [i for i, cell in enumerate(self.header) if normalise(cell) == normalise(name)]
         places = [i for i in places if self.header[i] == name] or places
         if len(places) > 1:
@@ -50,12 +50,12 @@ class Table:
         return [cell for i, cell in enumerate(self.header) if cell and i not in dated]
 
     def title(self, field: DateField) -> str:
-        """The columns of a stamp, as a message names them."""
+        """The columns of a date field, as a message names them."""
         names = " and ".join(repr(self.header[i]) for i in field.columns)
         return f"the columns {names}" if len(field.columns) > 1 else f"the column {names}"
 
     def select(self, where: Mapping[str, object], notes: list[str]) -> Rows:
-        """The rows with the values in `where`, or one of a list. Merged cells go to `notes`."""
+        """The rows that match `where`. Warnings of merged cells are added to `notes`."""
         rows = self.rows
         for name, wanted in where.items():
             i = self.column(name)

@@ -1,4 +1,4 @@
-"""Numbered weeks, such as 2021-W05. A whole column settles their calendar."""
+"""Parsing numbered weeks, such as 2021-W05. Their calendar is inferred from a whole column."""
 
 import itertools
 import re
@@ -28,7 +28,7 @@ ASK = 'Pass weeks="iso" (from Monday: ECDC, WHO) or weeks="mmwr" (from Sunday: C
 
 
 def parse_week(cell: str) -> tuple[int, int] | None:
-    """The year and the number of the week that a cell may spell. The week need not exist."""
+    """The year and week number in a cell, or None. The week need not exist in that year."""
     if not re.search(r"\d{4}", cell):
         return None
     text = re.sub("[‐–−]", "-", normalise(cell[:LONGEST_CELL]))
@@ -39,7 +39,7 @@ def parse_week(cell: str) -> tuple[int, int] | None:
 
 
 def is_marked(cell: str) -> bool:
-    """Whether a cell says that it is a week, as 2021-W05 does and 2021-05 does not."""
+    """Whether a cell is explicitly a week, as 2021-W05 is and 2021-05 is not."""
     return any(map(str.isalpha, cell)) and parse_week(cell) is not None
 
 
@@ -95,7 +95,7 @@ def parse_weeks(
 
 
 def _season_years(found: dict[str, tuple[int, int]]) -> list[str]:
-    """A note if week 1 follows week 52 under one year, which may then be a season's."""
+    """A warning if week 1 follows week 52 under one year, which may then be a season's."""
     for a, b in itertools.pairwise(found):
         (year_a, week_a), (year_b, week_b) = found[a], found[b]
         if year_a == year_b and abs(week_a - week_b) >= NEW_YEAR_JUMP:
@@ -107,7 +107,7 @@ def _season_years(found: dict[str, tuple[int, int]]) -> list[str]:
 
 
 def _declared(name: str, context: str) -> list[str]:
-    """The calendars that a heading leaves open, or else the text around it."""
+    """The calendars that the heading names, or else the text around it, or else all."""
     if named := [calendar for calendar, form in _NAMES.items() if form.search(normalise(name))]:
         return named
     # Away from the heading, only these words are about weeks: an "ISO code" is a country's.

@@ -1,4 +1,4 @@
-"""The coordinate, from 0 to 1, along which one value is searched."""
+"""The map between a free value and its search coordinate, which runs from 0 to 1."""
 
 import math
 from dataclasses import dataclass
@@ -10,10 +10,10 @@ SCALE_FREE = 1e8  # bounds further apart than this factor say nothing of a value
 
 @dataclass(frozen=True)
 class Axis:
-    """A range, covered evenly or on a log scale.
+    """The range of one free value, on a linear, logarithmic or arcsinh scale.
 
-    A range that holds zero has no log scale. Given a `knee`, it is covered evenly below that size
-    and by ratios above it, so a value of that size is resolved however far away the bounds are.
+    A range that holds zero has no log scale. Given a `knee`, it is linear below that size and
+    logarithmic above it, so a value of that size is resolved however far away the bounds are.
     """
 
     low: float
@@ -26,7 +26,7 @@ class Axis:
 
     @property
     def reach(self) -> float:
-        """The largest size in the range."""
+        """The largest absolute value in the range."""
         return max(abs(self.low), abs(self.high))
 
     @property
@@ -45,10 +45,11 @@ class Axis:
 
     @property
     def is_scale_free(self) -> bool:
+        """Whether the range is too wide to say anything about the value's magnitude."""
         return self.reach >= SCALE_FREE * abs(self.least)
 
     def rescaled(self, size: float) -> "Axis":
-        """This range, laid out for a value of about `size`."""
+        """This range, with a scale that resolves values of about `size`."""
         small = self.holds_zero and 0 < LOG_SCALE * abs(size) < self.reach
         return Axis(self.low, self.high, abs(size) if small else None)
 
@@ -76,7 +77,7 @@ class Axis:
         return self.clip(self.knee * math.sinh(x) if self.knee else x)
 
     def own_size(self, u: float) -> float:
-        """The step in the coordinate that, at its slope at `u`, changes the value by itself."""
+        """The step in the coordinate that changes the value at `u` by 100%, to first order."""
         length = abs(self._stretched(self.high) - self._stretched(self.low))
         if self.is_log:
             return 1 / length

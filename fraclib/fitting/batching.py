@@ -1,4 +1,4 @@
-"""Searches that run side by side, so that the solves which they all need next share a batch.
+"""Running several searches as coroutines, so that their solves can be batched.
 
 Each search is ordinary code in a greenlet, a coroutine that can pause inside SciPy's optimiser.
 Only one runs at a time, in a fixed order, so the results are the same in every run.
@@ -22,19 +22,21 @@ MAX_CONCURRENT = 100  # searches; more would only take more memory
 
 
 class _Request(NamedTuple):
+    """Jobs that one search needs solved on common steps."""
+
     jobs: Sequence[Job]
     times: Array
     options: Mapping[str, Any]
 
 
 class _Task(greenlet):
-    """A search. It pauses by switching to its parent, with the requests that it waits for."""
+    """A search as a coroutine. It pauses by passing its requests to its parent."""
 
 
 def solve_on_common_steps(
     jobs: Sequence[Job], times: Array, options: Mapping[str, Any]
 ) -> list[Solution] | None:
-    """The jobs' solutions from 0 to the last of `times`, or None if they cannot share their steps.
+    """Solve the jobs from 0 to the last of `times`. None if they cannot share their steps.
 
     With the same steps their errors are nearly the same, so their differences are smooth.
     """
@@ -42,13 +44,17 @@ def solve_on_common_steps(
 
 
 def batched_map(search: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """`search(item)` for each item, in order. If one raises an error, the others are dropped."""
+    """Like `map(search, items)`, with the solves of all the searches batched.
+
+    If one search raises an error, the others are cancelled.
+    """
     rest = iter(items)
     while group := list(islice(rest, MAX_CONCURRENT)):
         yield from _run(search, group)
 
 
 def _run(search: Callable[[Item], Result], items: list[Item]) -> list[Result]:
+    """Run the searches in rounds: each goes on until it needs a solve, and all are then served."""
     tasks: list[_Task] = []
     results: dict[int, Any] = {}
     waiting: dict[int, list[_Request]] = {}
@@ -74,6 +80,7 @@ def _run(search: Callable[[Item], Result], items: list[Item]) -> list[Result]:
 
 
 def _solve_requests(requests: list[_Request]) -> list[list[Solution] | None]:
+    """The solutions for each request. Inside a task, the request goes to its parent."""
     if isinstance(task := getcurrent(), _Task):
         return task.parent.switch(requests)
     alike: dict[tuple[bytes, int], list[int]] = {}

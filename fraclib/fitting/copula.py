@@ -1,12 +1,14 @@
-"""Errors that remember the last one, under any loss.
+"""Autocorrelated errors under any loss, by a Gaussian copula.
 
 The normal scores of a series follow a first-order autoregression, AR(1): each is the last one times
-a correlation, plus fresh noise. Over a gap of g steps the correlation is raised to the power g,
-which covers missing days and uneven times. Each observation keeps the law of its loss.
+a correlation, plus independent noise. Over a gap of g steps the correlation is raised to the power
+g, which covers missing days and uneven times. Each observation keeps the marginal distribution of
+its loss.
 
-For normal errors this is the exact AR(1) likelihood. A count only confines its score to a range.
-Its chance is then the mass of that range, given the mean and variance of the last score. Those
-chances sum to 1, and at a correlation of 0 they are the loss's own, so AICs can be compared.
+For normal errors this is the exact AR(1) likelihood. A count fixes its score only to an interval.
+Its probability is then the mass of that interval, given the mean and variance of the last score.
+Those probabilities sum to 1, and at a correlation of 0 they are the loss's own, so AICs can be
+compared.
 """
 
 import math
@@ -22,7 +24,10 @@ LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 
 class TruncatedNormal(NamedTuple):
-    """The standard normal law within a range: the log of its mean density, and its moments."""
+    """A standard normal distribution truncated to an interval.
+
+    `log_density` is the logarithm of the untruncated density, averaged over the interval.
+    """
 
     log_density: Array
     mean: Array
@@ -30,7 +35,7 @@ class TruncatedNormal(NamedTuple):
 
 
 def truncated_normal(low: Array, high: Array) -> TruncatedNormal:
-    """The standard normal law between `low` and `high`, which may be equal."""
+    """The standard normal distribution between `low` and `high`, which may be equal."""
     middle, width = (low + high) / 2, high - low
     found = TruncatedNormal(_log_density(middle), middle, np.zeros_like(middle))
     wide = width > NARROW
@@ -54,10 +59,10 @@ def _log_density(score: Array) -> Array:
 
 
 class Innovations(NamedTuple):
-    """What is new in each observation, given the one before it.
+    """The innovations: the part of each normal score that the previous one does not predict.
 
-    `mean` is the standardised surprise, and `variance` what a count leaves unknown of it. `gain`
-    is the observation's log-likelihood, less what it would be if errors were independent.
+    `mean` is the standardised innovation, and `variance` the uncertainty in it that a count leaves.
+    `gain` is the observation's log-likelihood, less what it would be if errors were independent.
     """
 
     mean: Array
@@ -66,7 +71,7 @@ class Innovations(NamedTuple):
 
 
 def innovations(low: Array, high: Array, correlations: Array) -> Innovations:
-    """Of scores between `low` and `high`, each correlated by `correlations` with the one before it.
+    """The innovations of scores between `low` and `high`, with these lag-one `correlations`.
 
     Observations lie along the last axis, and the others broadcast.
     """
@@ -79,7 +84,7 @@ def innovations(low: Array, high: Array, correlations: Array) -> Innovations:
 
 
 def innovation_slopes(slopes: Array, low: Array, high: Array, correlations: Array) -> Array:
-    """The slopes of the `innovations`, from those of the scores."""
+    """The derivatives of the `innovations`, from the derivatives of the scores."""
     known = _explained_share(truncated_normal(low, high))
     return (slopes - correlations * known * np.roll(slopes, 1, axis=-1)) / np.sqrt(
         1 - correlations**2 * known
@@ -87,12 +92,15 @@ def innovation_slopes(slopes: Array, low: Array, high: Array, correlations: Arra
 
 
 def _explained_share(scores: TruncatedNormal) -> Array:
-    """The share of each previous score's variance that its observation settles."""
+    """The share of each previous score's variance that its observation explains."""
     return 1 - np.roll(scores.variance, 1, axis=-1)
 
 
 def ar1_series(fresh: Array, correlations: Array, start: Array | float = 0.0) -> Array:
-    """Scores that follow on from `start`, made from independent ones along the last axis."""
+    """An AR(1) series that continues from `start`, driven by the standard normals `fresh`.
+
+    Time runs along the last axis.
+    """
     scores = np.sqrt(1 - correlations**2) * fresh
     last = start
     for i in range(scores.shape[-1]):

@@ -1,4 +1,4 @@
-"""The reasons not to take a fit at its word."""
+"""Diagnostics of a fit: identifiability of its values, and checks of its residuals."""
 
 import dataclasses
 import math
@@ -25,7 +25,7 @@ EXACT = 1e-3  # of a series' size: a fit that misses by less has no noise to spe
 
 
 class Identifiability(NamedTuple):
-    """For each way in which a fitted value can be in doubt, a mask over the values."""
+    """Boolean masks over the fitted values, one for each way of being poorly determined."""
 
     bound: Array
     no_effect: Array
@@ -34,7 +34,7 @@ class Identifiability(NamedTuple):
 
 
 def identifiability(objective: Objective, best: Optimum) -> Identifiability:
-    """Which values sit on a bound, have no effect, trade off against others, or are vague."""
+    """Which values sit on a bound, have no effect, are confounded, or are imprecise."""
     lengths = np.linalg.norm(best.jacobian, axis=0)
     bound, no_effect = on_bound(best), lengths <= NO_EFFECT * lengths.max()
     found = Identifiability(bound, no_effect, np.zeros_like(bound), np.zeros_like(bound))
@@ -56,7 +56,7 @@ def identifiability(objective: Objective, best: Optimum) -> Identifiability:
 
 
 def fit_warnings(objective: Objective, best: Optimum) -> Iterator[str]:
-    """A sentence for each reason not to take the fitted values at their word."""
+    """The text of each `FitWarning` that the fit calls for."""
     names = np.array([*objective.axes])
     bound, no_effect, confounded, imprecise = identifiability(objective, best)
     for name, u in zip(names[bound], best.u[bound], strict=True):
@@ -75,12 +75,14 @@ def fit_warnings(objective: Objective, best: Optimum) -> Iterator[str]:
 
 
 def _is_exact(objective: Objective, best: Optimum) -> bool:
+    """Whether the residuals are so small that there is no noise to check."""
     misses = objective.y - objective.scatter.mean(best.curve, best.noise.week)
     series = zip(objective.by_series(objective.y), objective.by_series(misses), strict=True)
     return all(np.abs(miss).max() <= EXACT * np.abs(y).max() for y, miss in series)
 
 
 def _noise_warnings(objective: Objective, best: Optimum) -> Iterator[str]:
+    """Warnings that the residuals do not suit the noise model."""
     scatter, loss = objective.scatter, objective.loss
     if not scatter.autocorrelated:
         if found := residual_correlation(objective, best):
@@ -104,10 +106,10 @@ def _noise_warnings(objective: Objective, best: Optimum) -> Iterator[str]:
 
 
 def residual_correlation(objective: Objective, best: Optimum) -> float | None:
-    """The correlation of neighbouring residuals, if it matters and chance does not explain it.
+    """The lag-one autocorrelation of the residuals, or None if it is small or not significant.
 
-    The products of neighbours are measured against their own scatter, so that a few large errors
-    at the peak of an outbreak do not pass for a pattern.
+    The test allows for unequal variances, so that a few large errors at the peak of an outbreak are
+    not taken for autocorrelation.
     """
     scatter, y = objective.scatter, objective.y
     mean = scatter.mean(best.curve, best.noise.week)

@@ -1,4 +1,4 @@
-"""`fit`: checking the question, and putting it to the search."""
+"""`fit`: checks its arguments, builds the objective and runs the search."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -121,6 +121,7 @@ def fit(
 def _noise_model(
     loss: Squares, t: Array, data: Array, autocorrelated: bool, weekdays: bool
 ) -> NoiseModel:
+    """The noise model that the arguments of `fit` ask for."""
     for name, switch in {"autocorrelated": autocorrelated, "weekdays": weekdays}.items():
         if not isinstance(switch, bool | np.bool_):
             raise ValueError(f"{name} must be True or False, not {switch!r}")
@@ -131,6 +132,7 @@ def _noise_model(
 
 
 def _interval(t: Array, interval: float | str | None) -> float:
+    """The time over which each incidence is counted, or PREVIOUS."""
     if interval is not None:
         return PREVIOUS if interval == "previous" else checks.positive(interval, "interval")
     gaps = np.diff(t) if len(t) > 1 else t
@@ -145,6 +147,7 @@ def _interval(t: Array, interval: float | str | None) -> float:
 
 
 def _column(model: Model, name: str, values: ArrayLike, t: Array, counts: bool) -> Array:
+    """One observed series as an array, checked against the times and the loss."""
     model.expression(name, f"the observed series {name!r}")
     try:
         column = np.asarray(values, dtype=float)
@@ -167,6 +170,7 @@ def _column(model: Model, name: str, values: ArrayLike, t: Array, counts: bool) 
 def _axes(
     model: Model, free: Mapping[str, tuple[float, float]], operator: Operator
 ) -> dict[str, Axis]:
+    """The search axis of each free value."""
     if not isinstance(free, Mapping) or not free:
         raise ValueError('free must give bounds for what to estimate, such as {"beta": (0, 5)}')
     named = by_known_name(free, model.settings(operator), Model.SETTING)

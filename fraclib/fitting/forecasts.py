@@ -1,7 +1,7 @@
-"""Observations that are yet to be made: their mean, and draws of them.
+"""Forecasts of new observations: their mean, and simulated paths.
 
-Up to a series' last observation these are repeats, with errors of their own. After it, the errors
-carry on from that observation's.
+Up to a series' last observation these are replicates with independent draws of the errors. After
+it, autocorrelated errors continue from that observation's residual.
 """
 
 import numpy as np
@@ -30,7 +30,9 @@ def _last_observations(objective: Objective) -> list[tuple[int, int, float]]:
 def forecast_mean(
     objective: Objective, noise: Noise, fitted: Array, means: Array, t: Array
 ) -> Array:
-    """The `means` at `t`, plus what is left of the last error. Both are (series, times).
+    """The `means` at `t`, plus the decayed residual of the last observation.
+
+    `means` is (series, times). So is `fitted`, which holds the means at the observations' times.
 
     `fitted` holds the means at the observations' times.
     """

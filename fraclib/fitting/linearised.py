@@ -1,14 +1,14 @@
-"""What the data say of the values and the noise together, if the model is linear near its optimum.
+"""Joint uncertainty of the values and the noise, from the model linearised at its optimum.
 
-The most likely correlation is too small, because the fitted curve absorbs the slow part of the
-errors, and from a few dozen observations it is also uncertain. Intervals that take it as known are
-too narrow. So every correlation on a grid gets its own generalised least squares, and a weight:
-its likelihood with the values and the size of the errors integrated out (the restricted
-likelihood), under Jeffreys's prior for an AR(1) process. Independent errors are a grid of one
-point, which gives Student's intervals.
+Maximum likelihood underestimates the autocorrelation, because the fitted curve absorbs the slow
+part of the errors, and from a few dozen observations the estimate is also uncertain. Intervals that
+take it as known are too narrow. So every correlation on a grid gets its own generalised least
+squares, and a weight: its likelihood with the values and the size of the errors integrated out (the
+restricted likelihood), under Jeffreys's prior for an AR(1) process. Independent errors are a grid
+of one point, which gives Student's intervals.
 
-The least squares are those of the normal scores. For counts their optimum differs a little from
-the fit's, so each is measured from the one at the fit's own correlation.
+The least squares are those of the normal scores. For counts their optimum differs a little from the
+fit's, so each is measured from the one at the fit's own correlation.
 """
 
 import math
@@ -33,7 +33,7 @@ OVERSAMPLING = 20  # candidates for each draw, since some fall outside the bound
 
 
 class Draws(NamedTuple):
-    """Plausible noise, and changes of the coordinates: the values' and then the weekdays'."""
+    """Posterior draws of the noise, and of the change in the values' and weekdays' coordinates."""
 
     correlation: Array
     spread: Array
@@ -41,7 +41,7 @@ class Draws(NamedTuple):
 
 
 def mean_slopes(objective: Objective, best: Optimum, t: Array) -> tuple[Array, Array]:
-    """The means (series, times) at `t`, and their slopes along each coordinate on a first axis."""
+    """The means (series, times) at `t`, and their derivatives (coordinates, series, times)."""
     scatter, week = objective.scatter, best.noise.week
     curves, factors = objective.predict(best.u, t), scatter.factors(week, t)
     slopes = np.zeros((len(best.u) + len(week), *curves.shape))
@@ -101,7 +101,7 @@ def _regression(
 
 
 class Linearised:
-    """The fit near `best`. The values where `held` is true stay where they are.
+    """The linear approximation of a fit at `best`. Values where `held` is true are fixed.
 
     `slopes` is that of `mean_slopes` at the times of the observations.
     """
@@ -134,7 +134,7 @@ class Linearised:
         return self._found.rest + count * (1 + np.log(squares / count))
 
     def threshold(self, i: int, tail: float) -> float:
-        """The root of the profile deviance at the point below which value `i` has chance `tail`."""
+        """The root of the profile deviance at the `tail` quantile of value `i`."""
         place, squares = self._moving[:i].sum(), self._found.squares
         centre, error = self._centre[:, place], np.linalg.norm(self._found.root[:, place], axis=-1)
         law = stats.t(self._freedom, centre, error * self._scale)
@@ -149,7 +149,10 @@ class Linearised:
         return math.sqrt(held.min() - self._deviance(squares).min())
 
     def draws(self, samples: int, seed: int) -> Draws:
-        """Plausible values within their bounds, if enough are. More samples begin with the same."""
+        """Posterior draws, preferring those within the bounds.
+
+        A larger sample starts with the same draws as a smaller one.
+        """
         ranks = qmc.Halton(2 + self._moving.sum(), seed=seed).random(OVERSAMPLING * samples)
         grid = np.searchsorted(np.cumsum(self._weights)[:-1], ranks[:, 1])
         freedom = self._freedom[grid]

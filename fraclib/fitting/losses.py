@@ -1,11 +1,11 @@
-"""How one observation scatters about a model's mean.
+"""The distribution of one observation about the model's mean: normal, Poisson or negative binomial.
 
 Each loss has deviance residuals, so that one least-squares routine maximises every likelihood.
 `spread` is its own parameter: the standard deviation, or the negative binomial's dispersion k,
 under which the variance is mean + mean²/k.
 
-Each loss also maps an observation to its normal score, the point of the standard normal law that
-has the same rank, and back. Errors are correlated through those scores: see `copula`.
+Each loss also maps an observation to its normal score, the standard normal quantile at its
+cumulative probability, and back. Errors are correlated through those scores: see `copula`.
 """
 
 import math
@@ -29,7 +29,10 @@ LARGEST_COUNT = 1e15  # whole numbers are exact up to here
 
 
 def _positive(mean: Array) -> Array:
-    """A fractional incidence can be negative. Unlike clipping, bending leaves a slope to use."""
+    """The mean, mapped smoothly to positive values.
+
+    A fractional incidence can be negative, and clipping it would leave the optimiser no gradient.
+    """
     return np.where(mean < TINY, TINY**2 / (2 * TINY - np.minimum(mean, TINY)), mean)
 
 
@@ -40,7 +43,7 @@ class Squares:
     counts = False
 
     def residuals(self, y: Array, mean: Array, spread: float) -> Array:
-        """Numbers whose sum of squares is least where `mean` is most likely."""
+        """The residuals, whose sum of squares is least where `mean` is most likely."""
         return y - mean
 
     def unit(self, y: Array) -> float:
@@ -53,15 +56,15 @@ class Squares:
         return max(spread, ROUND_OFF * self.unit(y))
 
     def spread_bounds(self, y: Array) -> tuple[float, float]:
-        """Where to look for the spread."""
+        """The bounds of the search for the spread."""
         return ROUND_OFF * self.unit(y), self.unit(y) / ROUND_OFF
 
     def widened(self, spread: float, scale: Array, y: Array) -> Array:
-        """The spreads under which observations like `y` scatter `scale` times as far."""
+        """The spreads that multiply the standard deviation of data like `y` by `scale`."""
         return spread * scale
 
     def is_plausible(self, spread: Array, fitted: float) -> Array:
-        """Which of the `widened` spreads leave observations that say something of their mean."""
+        """Which of the `widened` spreads leave observations informative about their mean."""
         return np.ones(spread.shape, bool)
 
     def log_densities(self, y: Array, mean: Array, spread: float) -> Array:
@@ -70,7 +73,7 @@ class Squares:
         return -squares / 2 - math.log(spread * math.sqrt(2 * math.pi))
 
     def log_likelihood(self, y: Array, mean: Array, spread: float) -> float:
-        """That of all the observations, if they are independent."""
+        """The log-likelihood of all the observations, if they are independent."""
         return float(np.sum(self.log_densities(y, mean, spread)))
 
     def deviation(self, mean: Array, spread: float) -> Array:
@@ -88,7 +91,7 @@ class Squares:
 
 
 class Poisson(Squares):
-    """Counts whose variance equals their mean."""
+    """Poisson counts, whose variance equals their mean."""
 
     noise_parameters = 0
     counts = True
@@ -124,7 +127,7 @@ class Poisson(Squares):
         return np.where(above, -inner, outer), np.where(above, -outer, inner)
 
     def _tail(self, y: Array, mean: Array, spread: float, above: Array) -> Array:
-        """The chance of a count above `y` where `above`, and of one below it elsewhere."""
+        """The probability of a count above `y` where `above`, and of one below it elsewhere."""
         return np.where(above, special.gammainc(y + 1, mean), special.gammaincc(y, mean))
 
     def observation(self, score: Array, mean: Array, spread: float) -> Array:
@@ -135,7 +138,7 @@ class Poisson(Squares):
 
 
 class NegativeBinomial(Poisson):
-    """Counts that scatter more than Poisson's, as reported cases do."""
+    """Negative binomial counts, which are overdispersed, as reported cases are."""
 
     noise_parameters = 1
 

@@ -1,9 +1,9 @@
-"""The order of magnitude of values whose bounds do not give it.
+"""A search for the order of magnitude of values whose bounds span many decades.
 
-Between 0 and 0.1, a transmission rate of 3e-10 is lost: everywhere above it the epidemic is over
-before the first count, so no slope leads there. Trying one value in each decade finds it. Trials
-are judged by their ratios to the data, because by squares an epidemic that comes too early is worse
-than none, and all that come too late are alike.
+Between 0 and 0.1, a local search misses a transmission rate of 3e-10: everywhere above it the
+epidemic is over before the first count, so the gradient is zero. Trying one value in each decade
+finds it. Trials are compared with the data on a log scale, because by plain squares an epidemic
+that comes too early is worse than none, and all that come too late are alike.
 """
 
 import dataclasses
@@ -26,7 +26,7 @@ Values = dict[str, float]
 
 
 class LogSquares(Squares):
-    """Least squares of logarithms. They turn linear a decade below each series' least size."""
+    """Least squares on a log scale, which turns linear a decade below each series' least value."""
 
     def __init__(self, objective: Objective) -> None:
         floors = [np.full(len(y), _least_size(y) / 10) for y in objective.by_series(objective.y)]
@@ -40,19 +40,19 @@ class LogSquares(Squares):
 
 
 def _least_size(y: Array) -> float:
-    """Of the observations that are not zero, or round-off beside the others."""
+    """The smallest absolute observation other than zero, but no less than round-off."""
     sizes = np.abs(y[y != 0])
     return max(sizes.min(), NEGLIGIBLE * sizes.max()) if sizes.size else 1.0
 
 
 def rescaled(objective: Objective, sizes: Mapping[str, float]) -> Objective:
-    """`objective`, with its axes laid out for values of about these sizes."""
+    """`objective`, with its axes scaled to resolve values of about these `sizes`."""
     axes = {name: axis.rescaled(sizes[name]) for name, axis in objective.axes.items()}
     return dataclasses.replace(objective, axes=axes)
 
 
 class MagnitudeSearch:
-    """Searches by decades over the wide axes. No point is solved twice."""
+    """A coordinate search over the decades of each wide axis. Solves are cached."""
 
     def __init__(self, objective: Objective) -> None:
         self._objective, self._ratios = objective, LogSquares(objective)
@@ -60,7 +60,7 @@ class MagnitudeSearch:
         self._means: dict[tuple[float, ...], Array | None] = {}
 
     def starts(self, origin: Values) -> list[tuple[Objective, Array]]:
-        """Promising points near `origin`, each as an objective laid out for it and coordinates.
+        """Starting points near `origin`, each as a rescaled objective and coordinates.
 
         One value that is far too large hides the effect of the others, so a second search
         first shrinks them all together, and a third raises them one by one from their least.
@@ -92,7 +92,7 @@ class MagnitudeSearch:
         return point, sizes
 
     def _candidates(self, point: Values, name: str) -> list[Values]:
-        """`point`, with the value `name` in each decade in which it has an effect."""
+        """Copies of `point`, with the value `name` in each decade where it has an effect."""
         axis = self._wide[name]
         sides = ([point | {name: value} for value in side] for side in _decades(axis))
         return [
@@ -102,9 +102,10 @@ class MagnitudeSearch:
         ]
 
     def _until_no_effect(self, candidates: list[Values], baseline: Values) -> list[Values]:
-        """The `candidates`, as far as the first that has lost all effect, and so predicts as `baseline`.
+        """The `candidates`, up to the first small enough to predict the same as `baseline`.
 
-        The top ones may do so too, where a rate is so fast that nothing is left to observe.
+        The largest ones may predict the same too, where a rate is so fast that nothing is left to
+        observe, and those do not end the list.
         """
         had_effect = False
         for count, candidate in enumerate(candidates, 1):
@@ -115,6 +116,7 @@ class MagnitudeSearch:
         return candidates if had_effect else candidates[:1]
 
     def _alike(self, first: Values, second: Values) -> bool:
+        """Whether two points give nearly the same predictions."""
         one, other = self._mean(first), self._mean(second)
         if one is None or other is None:
             return False

@@ -1,4 +1,4 @@
-"""How a whole set of observations scatters about a model's curves. Nothing here solves a model."""
+"""The noise model: the distribution of all the observations about the model's curves."""
 
 import math
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ DIFFERENCE_STEP = 1e-5  # for slopes of the log-likelihood, whose round-off grow
 
 
 class Noise(NamedTuple):
-    """The values of a `NoiseModel`. `week` holds the coordinates of the weekdays' factors."""
+    """The parameters of a `NoiseModel`. `week` holds the coordinates of the weekday factors."""
 
     spread: float
     correlation: float
@@ -28,7 +28,9 @@ class Noise(NamedTuple):
 
 @dataclass(frozen=True)
 class NoiseModel:
-    """The law of observations at the times `t`, where `seen` (series, times) is true.
+    """The joint distribution of observations at the times `t`, where `seen` is true.
+
+    `seen` has the shape (series, times).
 
     Observations are listed series by series. Series share one spread and one correlation, and are
     independent of each other.
@@ -52,7 +54,7 @@ class NoiseModel:
 
     @property
     def size(self) -> int:
-        """How many values are estimated in all."""
+        """The number of noise parameters that are estimated."""
         return self.loss.noise_parameters + self.autocorrelated + self.mean_size
 
     @property
@@ -62,7 +64,7 @@ class NoiseModel:
 
     @cached_property
     def step(self) -> float:
-        """The usual time between observations, to which the correlation refers."""
+        """The median time between observations, to which the correlation refers."""
         gaps = np.concatenate([np.diff(self.t[row]) for row in self.seen])
         return float(np.quantile(gaps, 0.5, method="lower")) if gaps.size else 1.0
 
@@ -83,19 +85,19 @@ class NoiseModel:
         return curve * self.factors(week, self.t)[self.seen] if self.weekdays else curve
 
     def innovations(self, y: Array, mean: Array, noise: Noise) -> copula.Innovations:
-        """What is new in each observation, given the one before it."""
+        """The part of each observation's error that the previous one does not predict."""
         low, high = self.loss.score_range(y, mean, noise.spread)
         return copula.innovations(low, high, noise.correlation**self.gaps)
 
     def log_likelihood(self, y: Array, mean: Array, noise: Noise) -> float:
-        """That of all the observations together."""
+        """The joint log-likelihood of all the observations."""
         alone = self.loss.log_likelihood(y, mean, noise.spread)
         if not self.autocorrelated:
             return alone
         return alone + float(self.innovations(y, mean, noise).gain.sum())
 
     def residuals(self, y: Array, mean: Array, noise: Noise) -> Array:
-        """Numbers whose sum of squares is least where `mean` is most likely, in the loss's unit."""
+        """Residuals whose sum of squares is least where `mean` is most likely."""
         if not self.autocorrelated:
             return self.loss.residuals(y, mean, noise.spread)
         new = self.innovations(y, mean, noise)

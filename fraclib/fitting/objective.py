@@ -1,4 +1,4 @@
-"""A fitting problem in coordinates that run from 0 to 1, and its local optimum."""
+"""The objective function of a fit, in coordinates from 0 to 1, and its local optimisation."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -50,9 +50,11 @@ class Optimum:
 
 @dataclass(frozen=True)
 class Objective:
-    """`series` maps each observed formula to its interval, which is 0 for a prevalence.
+    """A fitting problem: the model, its free values, the data and the noise model.
 
-    `y` holds the observations where `seen` (series, times) is true.
+    `series` maps each observed formula to its interval, which is 0 for a prevalence. `y` holds the
+    observations where `seen` (series, times) is true. `scatter` is the noise model, and `options`
+    are those of `Model.solve`.
     """
 
     model: Model
@@ -77,7 +79,7 @@ class Objective:
 
     @property
     def freedom(self) -> int:
-        """Observations, less the values that shape their mean."""
+        """The degrees of freedom: observations, less the parameters of their mean."""
         return len(self.y) - len(self.axes) - self.scatter.mean_size
 
     def with_loss(self, loss: Squares) -> "Objective":
@@ -98,7 +100,7 @@ class Objective:
         return self.predict_at(self.values(u), t)
 
     def predict_at(self, values: Mapping[str, float], t: Array) -> Array:
-        """`predict`, from the values themselves."""
+        """`predict`, from the values instead of their coordinates."""
         times, places = self._solve_times(t)
         try:
             model, operator = self.model.with_settings(values, self.operator)
@@ -126,7 +128,7 @@ class Objective:
             return None
 
     def predict_batched(self, u: Array, t: Array) -> Array:
-        """`predict`, in a batch with whatever runs `batching.batched_map` with the caller."""
+        """`predict`, batched with the other searches of an enclosing `batched_map`."""
         together = self.predict_many([u], t)
         return together[0] if together else self.predict(u, t)
 
@@ -139,6 +141,7 @@ class Objective:
         return times, {name: np.searchsorted(times, [t, since[name]]) for name in since}
 
     def _observe(self, model: Model, times: Array, y: Array, places: Mapping[str, Array]) -> Array:
+        """The observed series, computed from the solution `y`."""
         rows = []
         for formula, interval in self.series.items():
             now, before = model.evaluate_along(formula, times, y)[places[formula]]
@@ -148,7 +151,7 @@ class Objective:
         return np.array(rows)
 
     def means_around(self, u: Array, fixed: int | None = None) -> dict[bytes, Array]:
-        """The `mean` at `u` and, if they can be solved with it, at the points that give its slopes.
+        """The `mean` at `u` and, if one batch can solve them, at its finite-difference points.
 
         The keys are the bytes of the coordinates.
         """
@@ -173,7 +176,7 @@ class Objective:
         return self.log_likelihood_of(self.mean(u), near)
 
     def log_likelihood_of(self, curve: Array, near: Noise | None = None) -> float:
-        """`score`, from the model's value for each observation."""
+        """`log_likelihood_at`, from the model's value for each observation."""
         noise = near or self.scatter.best_noise(self.y, curve)
         return self.scatter.log_likelihood(self.y, self.scatter.mean(curve, noise.week), noise)
 
@@ -243,7 +246,7 @@ class Objective:
 
 
 def difference_steps(u: Array) -> Array:
-    """The step in each coordinate for a slope: up, unless that would pass the bound.
+    """The finite-difference step in each coordinate: up, unless that would pass the bound.
 
     It shrinks near 0, where a value may be small.
     """

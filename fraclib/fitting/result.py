@@ -1,4 +1,4 @@
-"""The result of a fit."""
+"""`Fit`: the fitted values, with their intervals, forecasts and plots."""
 
 import itertools
 from collections.abc import Iterable
@@ -225,7 +225,7 @@ class Fit:
         return self._refits[:samples]
 
     def simulate(self, t: ArrayLike, samples: int = 100, method: str = "bootstrap") -> pd.DataFrame:
-        """Paths that new observations could take, for quantiles of any total, peak or score.
+        """Simulate paths of new observations, for quantiles of any total, peak or score.
 
         They cover the uncertainty of the values and of the noise, and the scatter of the data.
         After the last observation, correlated errors carry on from its residual. They cannot cover
@@ -354,7 +354,7 @@ def _tails(level: float) -> list[float]:
 
 
 def checked_times(t: ArrayLike, interval: float = 0.0) -> Array:
-    """Times since the initial state, late enough for an incidence over `interval`."""
+    """`t` as increasing times since the start, late enough for an incidence over `interval`."""
     if np.asarray(t).dtype.kind in "Mm":
         raise ValueError("t must be days since the initial state: write (dates - start).days")
     times = checks.increasing(t, "t")

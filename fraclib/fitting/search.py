@@ -1,4 +1,4 @@
-"""The search for the best fit: from several starts, and across orders of magnitude."""
+"""Global optimisation of a fit: local searches from several starts and orders of magnitude."""
 
 import contextlib
 import dataclasses
@@ -27,7 +27,7 @@ IMPERFECT = 0.05  # the same, for a fit that leaves a value in doubt
 
 
 class SearchResult(NamedTuple):
-    """An optimum, and the objective in whose coordinates it is given."""
+    """An optimum, with the objective in whose coordinates it is given."""
 
     objective: Objective
     best: Optimum
@@ -38,7 +38,7 @@ class SearchResult(NamedTuple):
 
 
 class MultiStartSearch:
-    """Local searches from `starts` points. `failures` holds those that had no solution."""
+    """Local searches from `starts` points. `failures` holds the trials with no solution."""
 
     def __init__(self, starts: int, seed: int, tolerance: float, progress: bool) -> None:
         self._count, self._seed, self._tolerance, self._progress = starts, seed, tolerance, progress
@@ -58,7 +58,7 @@ class MultiStartSearch:
         return self._optimise(dataclasses.replace(near.objective, scatter=scatter), near.best.u)
 
     def _independent(self, objective: Objective) -> SearchResult:
-        """The best fit. Orders of magnitude are searched only where the first one is in doubt."""
+        """The best fit with independent errors. Other decades are tried if it is doubtful."""
         settings = objective.model.settings(objective.operator)
         own = {name: axis.clip(settings[name]) for name, axis in objective.axes.items()}
         objective = rescaled(objective, own)
@@ -74,7 +74,7 @@ class MultiStartSearch:
     def _across_decades(
         self, objective: Objective, origin: dict[str, float]
     ) -> SearchResult | None:
-        """The optimum that is reached from the best fit by ratios."""
+        """The optimum reached from the best fit on a log scale, if there is one."""
         starts = MagnitudeSearch(objective.with_loss(LogSquares(objective))).starts(origin)
         if starts:
             starts = self._with_random(starts)
@@ -84,6 +84,8 @@ class MultiStartSearch:
         return self._best_from([(near.objective.with_loss(objective.loss), near.best.u)])
 
     def _coarse_search(self, starts: list[tuple[Objective, Array]]) -> SearchResult:
+        """The best result of local searches at a loose tolerance."""
+
         def search(start: tuple[Objective, Array]) -> SearchResult:
             objective, point = start
             return SearchResult(objective, objective.optimise(point, tolerance=ROUGH))
@@ -101,6 +103,8 @@ class MultiStartSearch:
         return starts + [(objective, u) for _, u in scored[:missing]]
 
     def _screen(self, objective: Objective, points: Any) -> list[tuple[float, Array]]:
+        """The log-likelihood at each of `points` at which the model has a solution."""
+
         def scored(u: Array) -> tuple[float, Array] | None:
             try:
                 curve = objective.predict_batched(u, objective.t)[objective.seen]
@@ -112,6 +116,7 @@ class MultiStartSearch:
         return list(filter(None, batched_map(scored, np.clip(points, INSIDE, 1 - INSIDE))))
 
     def _best_from(self, starts: list[tuple[Objective, Array]]) -> SearchResult | None:
+        """The best optimum from `starts`, refined on axes that resolve its values."""
         if not starts:
             return None
         objective, u = starts[0]
@@ -139,7 +144,7 @@ def _gain(new: Optimum, old: Optimum) -> float:
 
 
 def _better_sizes(found: SearchResult) -> dict[str, float] | None:
-    """Sizes for which to lay the axes out anew, if a value is too small for its axis to resolve."""
+    """New sizes for `rescaled`, if a value is too small for its axis to resolve."""
     values, axes = found.values, found.objective.axes
     units = {name: axis.knee or axis.reach for name, axis in axes.items()}
     small = {
@@ -169,7 +174,10 @@ def _may_be_off_scale(found: SearchResult | None) -> bool:
 
 
 def _snap_to_bounds(objective: Objective, best: Optimum) -> Optimum:
-    """The optimiser only approaches a bound; move each value there if the fit is no worse."""
+    """Move each value near a bound onto it, if the fit is no worse.
+
+    The optimiser only approaches a bound.
+    """
 
     def moved_to(u: Array) -> Optimum:
         curve = objective.mean(u)

@@ -1,4 +1,4 @@
-"""How far the data pin the values down: profiles and the bootstrap."""
+"""Confidence intervals of a fit, by profile likelihood and by the parametric bootstrap."""
 
 import contextlib
 import dataclasses
@@ -33,7 +33,7 @@ def on_bound(best: Optimum) -> Array:
 
 
 def covariance(objective: Objective, best: Optimum) -> Array:
-    """Of the coordinates, from the curvature at the optimum."""
+    """The covariance of the coordinates, from the curvature at the optimum."""
     variance = 1.0
     if not objective.loss.counts:
         variance = best.noise.spread**2 * len(objective.y) / objective.freedom
@@ -44,8 +44,8 @@ def covariance(objective: Objective, best: Optimum) -> Array:
 def threshold(objective: Objective, best: Optimum, slopes: Array, i: int, tail: float) -> float:
     """The root of the profile deviance at which an interval for value `i` leaves out `tail`.
 
-    It is the one that is right for a linear model: that of the normal law if the noise is known,
-    of Student's t if a spread is estimated, and larger still if a correlation is.
+    It is exact for a linear model: the normal quantile if the noise is known, that of Student's t
+    if a spread is estimated, and larger still if a correlation is.
     """
     if objective.scatter.autocorrelated:
         held = on_bound(best)
@@ -103,17 +103,17 @@ def _first_optimum(
 
 
 class Refit(NamedTuple):
-    """The coordinates of the values and of the weekdays, fitted to one set of made-up data."""
+    """The coordinates of the values and of the weekdays, fitted to one bootstrap sample."""
 
     u: Array
     week: Array
 
 
 def bootstrap(objective: Objective, best: Optimum, draws: Draws, seed: int) -> Iterator[Refit]:
-    """Fits to data drawn from the fitted model: the parametric bootstrap.
+    """The parametric bootstrap: fits to data simulated from the fitted model.
 
-    Each set of data has the noise of one of the `draws`, and its fit knows that noise. So the doubt
-    about the noise is in the result, and a fit is one run of least squares.
+    Each sample has the noise of one of the `draws`, and its fit holds that noise fixed. So the
+    result includes the uncertainty of the noise, and each fit is one run of least squares.
     """
     scatter, noise = objective.scatter, best.noise
     fresh = np.random.default_rng(seed).normal(size=(len(draws.spread), len(objective.y)))
@@ -133,7 +133,7 @@ def bootstrap(objective: Objective, best: Optimum, draws: Draws, seed: int) -> I
 
 
 def percentiles(draws: Array, tails: list[float]) -> Array:
-    """The points of `draws` that leave `tails`, along a new first axis.
+    """The quantiles of `draws` at the probabilities `tails`, along a new first axis.
 
     NumPy's default quantiles lie too far in for a few hundred draws; Weibull's positions do not.
     """

@@ -1,4 +1,4 @@
-"""A factor on the mean for each day of the week, in each series."""
+"""Day-of-week effects: a factor on the mean for each weekday, in each series."""
 
 import numpy as np
 
@@ -11,7 +11,9 @@ SAME_TIME = 1e-6  # days
 
 
 class Weekdays:
-    """The factors that `data` (series, times) at the times `t` can tell. NaN is a missing value.
+    """The weekday factors that can be estimated from `data` (series, times) at the times `t`.
+
+    NaN is a missing value.
 
     They are searched as coordinates from 0 to 1. A series' factors average 1, which keeps its
     weekly totals, so its first weekday needs no coordinate. Nor does a weekday that is never seen,
@@ -39,7 +41,7 @@ class Weekdays:
         return np.ceil(t - self._offset - SAME_TIME).astype(int) % WEEK
 
     def factors(self, coordinates: Array) -> Array:
-        """Of shape (series, 7)."""
+        """The factors at these coordinates, of shape (series, 7)."""
         sizes = np.where(self._silent, 0.0, 1.0)
         sizes[self._free] = np.exp(2 * REACH * (coordinates - NO_EFFECT))
         totals = np.sum(sizes, axis=1, where=self._seen, keepdims=True)

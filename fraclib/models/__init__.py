@@ -1,4 +1,4 @@
-"""Models: declared once, in Python or TOML."""
+"""Compartment models, declared in Python or in a TOML or SBML file."""
 
 from .._imports import lazy_names
 

@@ -1,4 +1,4 @@
-"""Reading a model's declaration: each part checked, parsed, and kept in step with the others."""
+"""Parsing and checking the arguments of `Model`."""
 
 import copy
 from collections.abc import Mapping, Sequence
@@ -30,7 +30,7 @@ VARIANT_KEYS = (
 
 
 class Declaration:
-    """What a `Model` is made of. That class documents the arguments, and has all public methods.
+    """The base class of `Model`, which parses its arguments. `Model` documents them.
 
     The texts are kept beside what is parsed from them, so that a changed copy can be read anew.
     """
@@ -122,7 +122,7 @@ class Declaration:
     def _values(
         self, entries: Mapping[str, Any], kind: str, provenance: str = ""
     ) -> dict[str, float]:
-        """The numbers in `entries`, with NaN for a formula until `_evaluate_formulas`. Notes are kept."""
+        """The number in each entry, or NaN for a formula not yet evaluated. Stores the notes."""
         values = {}
         for name, entry in entries.items():
             old = self.notes.get(name)
@@ -136,6 +136,7 @@ class Declaration:
         return values
 
     def _parse(self) -> None:
+        """Parse every text into SymPy, and evaluate the values that are formulas."""
         self.symbols: dict[str, sp.Expr] = {}
         for name in [*self.states, *self._parameters, *self._texts["definitions"]]:
             if check_name(name, "a definition") in self.symbols:
@@ -176,6 +177,7 @@ class Declaration:
         return expand_lags(self._shorthands.expand(short, where), self.states, where)
 
     def _read_formulas(self) -> None:
+        """Parse the values that are formulas, and sort them by their dependencies."""
         formulas = {
             name: value_tools.parse_formula(name, text, self.symbols, self.states, self._shorthands)
             for name, text in self._value_texts.items()
@@ -186,7 +188,7 @@ class Declaration:
         }
 
     def _evaluate_formulas(self) -> None:
-        """Compute the values that are formulas, from the others as they are now."""
+        """Recompute the values that are formulas, and check the results."""
         self._formulas = {n: f for n, f in self._formulas.items() if n in self._value_texts}
         values = evaluate_formulas(self._formulas, self._parameters | self._initial)
         value_tools.check_powers(self._powers, values)
@@ -195,7 +197,7 @@ class Declaration:
         lags_of(self._delays, values)  # refuses a negative one
 
     def _with_entries(self, parameters: Any = None, initial: Any = None) -> Self:
-        """A copy with these values in place, but no formula computed yet."""
+        """A copy with these entries replaced. Its formulas are not yet evaluated."""
         new = copy.copy(self)
         new.notes, new._value_texts = dict(self.notes), dict(self._value_texts)
         changed = by_known_name(as_table(parameters, "parameters"), self._parameters, "a parameter")

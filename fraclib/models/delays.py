@@ -15,13 +15,14 @@ from .values import lags_of
 
 @lru_cache(maxsize=128)
 def _as_inputs(equations: tuple[sp.Expr, ...], delays: tuple[Past, ...]) -> list[sp.Expr]:
+    """The equations with a plain symbol in place of each delayed state."""
     return [e.xreplace({past: symbol(str(past)) for past in delays}) for e in equations]
 
 
 class DelayedEquations(Delayed):
-    """`Equations` that hold the `delays`. A lag is never raised to a power.
+    """The compiled equations of a model with `delays`.
 
-    The parameters among the names `fixed` cannot change during a solve.
+    `powers` never applies to a lag. The parameters named in `fixed` cannot change during a solve.
     """
 
     def __init__(

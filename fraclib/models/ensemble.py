@@ -19,7 +19,7 @@ Job = tuple[Model, Operator]
 
 
 class EnsembleEquations(Batch):
-    """The same equations at several sets of parameter values, evaluated on arrays."""
+    """One model's equations at several sets of parameter values, evaluated on arrays."""
 
     def __init__(self, systems: Sequence[Equations]) -> None:
         super().__init__(systems[0].names, len(systems))
@@ -64,12 +64,12 @@ class _Group(NamedTuple):
 def solve_in_batches(
     jobs: Sequence[Job], t_span: ArrayLike, options: Mapping[str, Any], unit: int = 1
 ) -> list[Solution | None]:
-    """The solutions that can be had by advancing jobs together; None for those that cannot.
+    """Solve jobs as ensembles. A job that must be solved separately gets None.
 
-    Jobs go together if they share their equations and their switching times. Their operators must
+    Jobs share an ensemble if they have the same equations and breakpoints. Their operators must
     differ in the order alone. Where f has a delay, or jumps as a state crosses a threshold, each
-    job would need short steps at a time of its own, so it goes alone. Batches hold multiples of
-    `unit` jobs.
+    job needs short steps at different times, so it is left out. Batches hold multiples of `unit`
+    jobs.
     """
     groups: dict[tuple[Any, ...], _Group] = {}
     for i, (model, operator) in enumerate(jobs):

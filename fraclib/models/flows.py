@@ -1,4 +1,4 @@
-"""Flows between compartments: declared ones summed into equations, and equations read back."""
+"""Flows between compartments: parsing them, summing them, and inferring them from equations."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -15,7 +15,7 @@ _ARROW = re.compile("[-−–—=]+ *>|[→⟶➝➔⇒]")
 
 @dataclass(frozen=True)
 class Flow:
-    """People moving at `rate` from `source` to `target`. None is the outside world."""
+    """A flow at `rate` from `source` to `target`. None stands for outside the model."""
 
     source: str | None
     target: str | None
@@ -28,7 +28,7 @@ def sides_of(arrow: str) -> list[str]:
 
 
 def parse_arrow(arrow: str, states: Collection[str]) -> tuple[str | None, str | None]:
-    """The source and target of "S -> I", however it is spelt. None is the outside world."""
+    """The source and target of "S -> I", with any kind of arrow. None is outside the model."""
     sides = sides_of(arrow)
     if len(sides) == 2:
         kind = f"a state with an initial value, as the flow {arrow!r} needs"
@@ -41,7 +41,7 @@ def parse_arrow(arrow: str, states: Collection[str]) -> tuple[str | None, str | 
 def parse_flows(
     texts: Mapping[str, object], states: Collection[str], names: Mapping[str, sp.Expr]
 ) -> list[Flow]:
-    """Flows from {"S -> I": rate}, where "-> S" is an arrival and "I ->" a departure."""
+    """The flows in {"S -> I": rate}, where "-> S" is an inflow and "I ->" an outflow."""
     flows = []
     first: dict[tuple[str | None, str | None], str] = {}
     for arrow, text in texts.items():
@@ -55,14 +55,14 @@ def parse_flows(
 
 
 def net_rate(flows: list[Flow], state: str) -> sp.Expr:
-    """What arrives in a state less what leaves it."""
+    """A state's inflows minus its outflows."""
     arrivals = [flow.rate for flow in flows if flow.target == state]
     departures = [-flow.rate for flow in flows if flow.source == state]
     return sp.Add(*arrivals, *departures)
 
 
 def infer_flows(equations: Mapping[str, sp.Expr]) -> list[Flow]:
-    """Flows that sum to the equations: a term lost by one state and gained by another joins them.
+    """Flows that sum to the equations. A term that one state loses and another gains is one.
 
     A split such as (1-p) k E and p k E has the term p k E with both signs among its targets. It
     is rerouted through the source, E, which is the state that the term is proportional to.

@@ -1,4 +1,4 @@
-"""A model, declared once. Its right-hand side, Jacobian, LaTeX and diagram derive from that."""
+"""The `Model` class: a compartment model with its right-hand side, Jacobian, LaTeX and diagram."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
@@ -167,7 +167,7 @@ class Model(Declaration):
         return self.replace(named, initial)
 
     def settings(self, operator: Operator) -> dict[str, Any]:
-        """All that a sweep or a fit can vary.
+        """The values that a sweep or a fit can vary.
 
         Args:
             operator: The derivative, whose order is one of the settings.
@@ -334,7 +334,7 @@ class Model(Declaration):
         return function(np.asarray(t).tolist(), y.T, [*self._parameters.values()])[:, 0]
 
     def system(self, powers: Mapping[str, float] | None = None) -> System:
-        """The numerical form that the solvers take.
+        """The model as a `System`, the numerical form that the solvers take.
 
         Args:
             powers: `{parameter: power}` for the parameters to raise, as `raise_rates` does.
@@ -356,7 +356,7 @@ class Model(Declaration):
         return Equations(*parts)
 
     def _point(self, y: ArrayLike | Mapping[str, float] | None) -> Array:
-        """A vector of all states. Those that a dict leaves out keep their initial values."""
+        """The state as a vector. States that a dict leaves out keep their initial values."""
         if y is None or isinstance(y, Mapping):
             given = self.replace(initial=y).initial
             named = self._by_state(y or {}, "y")

@@ -1,4 +1,4 @@
-"""Which parameters carry a unit of time, read from the equations."""
+"""Dimensional analysis: which parameters carry a unit of time."""
 
 from collections.abc import Iterable, Sequence
 

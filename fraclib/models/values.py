@@ -30,7 +30,7 @@ _OPEN_DIVISOR = re.compile(r"[\d. ]+/[\d. ]+[×·⋅∙](?! *10 *[⁺⁻⁰¹²�
 
 @dataclass(frozen=True)
 class Note:
-    """What a value means and where it comes from."""
+    """A value's description, provenance and source."""
 
     description: str = ""
     provenance: str = ""
@@ -80,7 +80,10 @@ def parse_formula(
     states: Collection[str],
     definitions: Definitions,
 ) -> sp.Expr:
-    """The formula for the value of `name`. In that of a state, states mean their initial values."""
+    """Parse the formula for the value of `name`.
+
+    In the formula for an initial value, a state stands for its own initial value.
+    """
     where = f"the value of {name}"
     try:
         formula = definitions.expand(parse(text, names, where), where)
@@ -96,7 +99,10 @@ def parse_formula(
 
 
 def _check_is_one_number(text: str, bare: str, formula: sp.Expr, where: str) -> None:
-    """Catch what a paper's table holds besides arithmetic. `bare` is `text` in Python's signs."""
+    """Refuse a date or a range copied from a paper's table, and warn of ambiguous arithmetic.
+
+    `bare` is `text` after `normalise_signs`.
+    """
     if _DATE.fullmatch(bare):
         raise ValueError(f"{where} reads as a date: {text!r}. Give the days since t = 0")
     if (_RANGE.fullmatch(bare) and formula < 0) or _MARGIN.fullmatch(bare):
@@ -110,7 +116,7 @@ def _check_is_one_number(text: str, bare: str, formula: sp.Expr, where: str) -> 
 
 
 def constant_powers(equations: Collection[sp.Expr], parameters: Collection[str]) -> list[sp.Expr]:
-    """The powers in the equations whose exponent holds a parameter, and that hold nothing else."""
+    """The powers in the equations that use only parameters, with one in the exponent."""
     powers = {power for equation in equations for power in equation.atoms(sp.Pow, sp.exp)}
     constant = [p for p in powers if not p.exp.is_number and set(names_used(p)) <= set(parameters)]
     return sorted(constant, key=sp.count_ops)
@@ -125,7 +131,7 @@ def check_powers(powers: Collection[sp.Expr], values: Mapping[str, float]) -> No
 
 
 def lags_of(delays: Iterable[Past], parameters: Mapping[str, float]) -> list[float]:
-    """The value of each delay's lag."""
+    """The numerical value of each delay's lag. Raises ValueError if one is negative."""
     lags = []
     for past in delays:
         lags.append(value_of(past.lag, parameters))

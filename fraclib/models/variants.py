@@ -1,4 +1,4 @@
-"""A variant's texts laid over a model's. Each entry replaces the one that it names."""
+"""Applying a variant to a model's texts. Each of its entries replaces the one of that name."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -15,7 +15,7 @@ Texts = dict[str, dict[str, Any]]  # {"equations": {state: text}, "flows": ..., 
 def apply_variant(
     texts: Texts, equations: Mapping[str, sp.Expr], changes: Texts, variant: str
 ) -> Texts:
-    """A model's `texts`, which spell its `equations`, with the `changes` of the named `variant`."""
+    """The model's `texts` with the variant's `changes`. `equations` are the parsed `texts`."""
     states = tuple(equations)
     new = dict(changes)
     result = {"flows": _replace_flows(texts["flows"], new["flows"], states)}
@@ -34,7 +34,7 @@ def apply_variant(
 def _replace_flows(
     old: dict[str, Any], new: dict[str, Any], states: Collection[str]
 ) -> dict[str, Any]:
-    """The flows in their old order, so that a variant's diagram looks like the model's."""
+    """Replace flows in place, so that a variant's diagram is laid out like the model's."""
     replacing: dict[Any, dict[str, Any]] = {}
     for arrow, text in new.items():
         replacing.setdefault(parse_arrow(arrow, states), {})[arrow] = text
@@ -45,7 +45,7 @@ def _replace_flows(
 
 
 def _warn_if_added(equations: Mapping[str, sp.Expr], old: Texts, new: Texts, variant: str) -> None:
-    """Flows and equations add, so one kind cannot replace what the other declares."""
+    """Warn where a variant's equation adds to a flow, or the reverse, instead of replacing it."""
     states = tuple(equations)
     declared = {parse_arrow(arrow, states) for arrow in old["flows"]}
     with_equation = by_known_name(old["equations"], states, "a state")

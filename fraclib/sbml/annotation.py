@@ -1,7 +1,8 @@
-"""SBML files with the model's whole declaration in an annotation, for what SBML has no place for.
+"""Reading and writing SBML files, with fraclib's own declaration in an annotation.
 
-Another tool may edit the mathematics and keep the annotation. So the annotation is believed only
-as far as the SBML that it would give agrees with the SBML in the file.
+The annotation holds what SBML cannot, such as variants and provenance. Another tool may edit the
+mathematics and keep the annotation, so it is trusted only as far as the SBML that it would give
+agrees with the SBML in the file.
 """
 
 import json
@@ -54,6 +55,7 @@ def read(path: Path) -> Arguments:
 
 
 def _annotated(model: Model) -> str:
+    """The text of a model's SBML file, with the annotation."""
     with warnings.catch_warnings(
         action="ignore", category=ModelWarning
     ):  # the model has given them
@@ -67,7 +69,7 @@ def _annotated(model: Model) -> str:
 
 
 def _reconcile(found: Arguments, notices: list[str], text: str) -> tuple[Arguments, list[str]]:
-    """What the file's mathematics says, with as much of the annotation's `text` as still fits."""
+    """The arguments `found` in the SBML, with as much of the annotation `text` as agrees."""
     try:
         with warnings.catch_warnings(action="ignore", category=ModelWarning):
             model = Model(**json.loads(text))
@@ -109,7 +111,7 @@ def _edited_numbers(found: Arguments, expected: Arguments) -> dict[str, float] |
 def _keep_roles(
     found: Arguments, declared: Arguments, ids: Mapping[str, str], notices: list[str]
 ) -> tuple[Arguments, list[str]]:
-    """An edited model keeps the roles of the names that it still has."""
+    """The arguments of an edited model, with the annotation's infected, auxiliary and rates."""
     kept: Arguments = {key: declared[key] for key in ("name", "source") if key in declared}
     for role, part in (("infected", "initial"), ("auxiliary", "initial"), ("rates", "parameters")):
         if role in declared:

@@ -1,4 +1,4 @@
-"""A file as a libSBML document, unless it is not SBML or needs one of SBML's packages."""
+"""Parsing a file with libSBML, after checks of its size, its encoding and its packages."""
 
 import codecs
 import re
@@ -29,7 +29,7 @@ _DECLARATION = re.compile(r"\A\s*<\?xml\b[^>]*\?>")
 
 
 class Document(NamedTuple):
-    """One text as libSBML reads it, and as plain XML."""
+    """An SBML file, parsed both by libSBML and as plain XML."""
 
     sbml: Any
     xml: ElementTree.Element
@@ -51,7 +51,7 @@ def text_of(path: Path) -> str:
 
 
 def parsed(text: str) -> Document:
-    """The document in `text`, which has a model."""
+    """Parse `text`. Raises ValueError unless it is valid SBML with a model."""
     body = _DECLARATION.sub("", text)
     try:
         xml = ElementTree.fromstring(body, ElementTree.XMLParser(target=_Builder()))
@@ -79,7 +79,7 @@ def check_errors(sbml: Any) -> None:
 
 
 class _Builder(ElementTree.TreeBuilder):
-    """Refuses what must not reach libSBML: entities, which may name other files, and sheer size."""
+    """An XML tree builder that refuses entities, and sizes that would crash libSBML."""
 
     depth = formula_size = 0
     in_formula = False
@@ -111,7 +111,7 @@ def _tag(element: ElementTree.Element) -> str:
 
 
 def _check_packages(root: ElementTree.Element) -> None:
-    """A package that is only declared, as some tools do by habit, changes nothing."""
+    """Refuse a file that uses an unsupported SBML package. One only declared is allowed."""
     waiting = list(root)
     while waiting:
         element = waiting.pop()

@@ -1,4 +1,4 @@
-"""Timed events, as a piecewise formula in t for each quantity that they set.
+"""Converting timed SBML events to a piecewise formula in t for each quantity that they set.
 
 So an event needs nothing of the solver, holds under every operator, and can be written to TOML.
 Its time stays a formula, and the result is right in whatever order new values put the events.
@@ -37,7 +37,7 @@ AT, NOW, AFTER = 0, 0.5, 1
 
 
 class Moment(NamedTuple):
-    """A time, and a place among what happens at that time."""
+    """A time, with a `side` that orders what happens at that same time."""
 
     time: sp.Expr
     side: float
@@ -48,7 +48,7 @@ class Moment(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Firing:
-    """An event takes effect at `moment` if `condition` holds, with the values of `read_at`."""
+    """One execution of an event: at `moment`, if `condition` holds, with values from `read_at`."""
 
     event: Event
     condition: sp.Expr
@@ -59,7 +59,7 @@ class Firing:
 def unsupported_reason(
     event: Event, states: Collection[str], targets: Collection[str]
 ) -> str | None:
-    """Why an event is not supported, if it is not. Its formulas must have their rules written out.
+    """Why an event is not supported, or None. Its formulas must have their rules expanded.
 
     `targets` are the quantities that any event sets.
     """
@@ -96,7 +96,7 @@ def _crossings(trigger: sp.Expr) -> dict[Comparison, tuple[sp.Expr, sp.Expr]]:
 
 
 def _firings(event: Event) -> Iterator[Firing]:
-    """An event fires where its trigger turns true, from t = 0 on."""
+    """The firings of an event: wherever its trigger turns true, from t = 0 on."""
     crossings = _crossings(event.trigger)
 
     def holds(time: sp.Expr, side: int) -> sp.Expr:
@@ -125,11 +125,11 @@ def _firings(event: Event) -> Iterator[Firing]:
 
 
 class EventSchedule:
-    """The `definitions` that take the place of events for which there is no `unsupported_reason`.
+    """Builds the piecewise `definitions` that replace some supported events.
 
     Args:
         events: The events.
-        firsts: What each quantity that they set is until then.
+        initial_values: The value of each quantity that they set, before any event.
         number: Gives the value of a formula in the model's constants.
         unused_name: Gives a name for a further definition.
     """
@@ -158,14 +158,14 @@ class EventSchedule:
         self._name_times(firings)
 
     def _name_times(self, firings: Sequence[Firing]) -> None:
-        """A time that is itself a formula would be repeated in every condition."""
+        """Give each time that is a formula a definition, so that conditions do not repeat it."""
         times = {firing.moment.time: firing.event for firing in firings if firing.moment.time.args}
         names = {time: symbol(self._unused_name(f"{e.name}_time")) for time, e in times.items()}
         shortened = {name: formula.xreplace(names) for name, formula in self.definitions.items()}
         self.definitions = {name.name: time for time, name in names.items()} | shortened
 
     def _rank(self, firing: Firing) -> tuple[float, float, float]:
-        """Its place in the order of execution, at the file's values."""
+        """A sort key for the order of execution, at the file's values."""
         priority, (time, side) = firing.event.priority, firing.moment
         urgency = 0.0 if priority is None else self._number(priority.xreplace({TIME: time}))
         if self._number(firing.event.delay.xreplace({TIME: firing.read_at.time})) < 0:
@@ -173,6 +173,7 @@ class EventSchedule:
         return self._number(time), side, -urgency
 
     def _check_simultaneous(self, first: Firing, second: Firing) -> None:
+        """Refuse two simultaneous firings whose result depends on an unspecified order."""
         one, other = first.event, second.event
         if one is other:
             return
@@ -192,7 +193,7 @@ class EventSchedule:
                 )
 
     def _value(self, name: str, moment: Moment, firings: tuple[Firing, ...]) -> sp.Expr:
-        """What the latest of `firings` before `moment` has made of a quantity."""
+        """The formula for a quantity at `moment`, as the latest of `firings` has set it."""
         setting = [firing for firing in firings if name in firing.event.assignments]
         happened = [AllOf(firing.condition, moment.follows(firing.moment)) for firing in setting]
         cases: list[sp.Expr] = []
@@ -212,6 +213,7 @@ class EventSchedule:
         return one.moment.follows(other.moment)
 
     def _assigned(self, firing: Firing, name: str, firings: tuple[Firing, ...]) -> sp.Expr:
+        """The value that a firing assigns to `name`, given the firings before it."""
         value = firing.event.assignments[name].xreplace({TIME: firing.read_at.time})
         used = sorted(s.name for s in value.free_symbols if s.name in self._initial_values)
         if not used:

@@ -1,4 +1,4 @@
-"""libSBML's formulas in SymPy, with the model's function definitions written out."""
+"""Converting libSBML's formulas to SymPy, with function definitions expanded."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -21,7 +21,7 @@ OTHER_MARKS = ("sbml.org/annotations/distribution", "sbml.org/annotations/symbol
 
 
 class RateOf(sp.Function):
-    """A quantity's derivative in time, until the equations are known."""
+    """SBML's rateOf: a placeholder for a time derivative until the equations are known."""
 
     is_real = True
 
@@ -117,7 +117,7 @@ Scope = Mapping[str, tuple[sp.Expr, int]]  # local names, each with its size onc
 
 
 class MathReader:
-    """Reads the formulas of one `model`, in which each id means its entry in `symbols`."""
+    """Converts the formulas of one `model`. `symbols` maps each id to its expression."""
 
     def __init__(self, model: Any, symbols: Mapping[str, sp.Expr]) -> None:
         self._functions = {f.getId(): f for f in model.getListOfFunctionDefinitions()}

@@ -1,4 +1,4 @@
-"""An SBML model's quantities, and the rules, reactions and events that change them."""
+"""Reading an SBML model's quantities, rules, reactions and events into SymPy."""
 
 import math
 from collections.abc import Iterator
@@ -38,7 +38,7 @@ class Event:
 
 
 class Network:
-    """What a model says of each quantity, by its name. That is its id, unless the id is reserved.
+    """The content of an SBML model, in tables by name. A name is the id, unless that is reserved.
 
     A species is a concentration, unless it has only substance units or its compartment no size.
 
@@ -77,13 +77,14 @@ class Network:
         self.events = [self._event(event, i) for i, event in enumerate(model.getListOfEvents(), 1)]
 
     def unused_name(self, stem: str) -> str:
-        """A name like `stem` that nothing has, and nothing else will get."""
+        """Reserve and return a new name that starts with `stem`."""
         while stem in self._taken:
             stem += "_"
         self._taken.add(stem)
         return stem
 
     def _declare(self) -> None:
+        """Give each quantity a symbol, a description and any initial value."""
         model = self._model
         quantities = [*model.getListOfSpecies(), *model.getListOfParameters()]
         quantities += model.getListOfCompartments()
@@ -133,7 +134,7 @@ class Network:
             self.starts[name] = self._read(assignment, f"the initial assignment to {name}")
 
     def _place(self, species: Any) -> None:
-        """Put a species in its compartment, and its first value in the species' own units."""
+        """Record a species' compartment, and convert its initial value to the species' units."""
         name = self._name(species.getId(), "a species")
         compartment = self._model.getCompartment(species.getCompartment())
         if compartment is None:
@@ -150,6 +151,7 @@ class Network:
                 self.diluted[name] = -symbol(name) * RateOf(size) / size
 
     def _read_reaction(self, reaction: Any) -> None:
+        """Add a reaction as a flow if it moves one species to another, or else to the rates."""
         key, law = reaction.getId(), reaction.getKineticLaw()
         local = {}
         for parameter in map(law.getParameter, range(law.getNumParameters())) if law else ():
@@ -175,7 +177,7 @@ class Network:
                 self.rates[name] += change * rate
 
     def _changes(self, reaction: Any) -> dict[str, sp.Expr]:
-        """What each species gains from one unit of a reaction."""
+        """The net stoichiometry of each species in a reaction, in the species' own units."""
         changes: dict[str, sp.Expr] = {}
         where = f"the reaction {reaction.getId()}"
         for sign, side in ((-1, reaction.getListOfReactants()), (1, reaction.getListOfProducts())):

@@ -1,4 +1,4 @@
-"""SymPy expressions as the text of formulas, cut into definitions where one would be too long."""
+"""Printing SymPy expressions as model formulas, split into definitions where they are too long."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -40,7 +40,7 @@ class _Part(NamedTuple):
 
 
 class FormulaPrinter:
-    """Writes the formulas of one model, and collects the `definitions` that they are cut into.
+    """Prints the formulas of one model, and collects the `definitions` split off from them.
 
     Args:
         states: The model's states, which come last in a product.
@@ -60,6 +60,7 @@ class FormulaPrinter:
         return self._text(self._split_to_fit(expression).expression)
 
     def _split_to_fit(self, node: sp.Expr) -> _Part:
+        """`node` with parts replaced by definitions, until its text is within the limits."""
         if not node.args:
             return _Part(node, 0 if node.is_Symbol else LEVELS - 1, len(self._text(node)))
         parts = [self._split_to_fit(operand) for operand in node.args]
@@ -80,6 +81,7 @@ class FormulaPrinter:
         )
 
     def _define(self, expression: sp.Expr) -> _Part:
+        """Add a definition for `expression`, and return its symbol."""
         if expression not in self._named:
             name = self._unused_name(f"part_{len(self._named) + 1}")
             self.definitions[name] = self._text(expression)
@@ -131,7 +133,7 @@ class FormulaPrinter:
         return "/".join([text, *denominator])
 
     def _factor(self, node: sp.Expr, in_power: bool = False) -> str:
-        """Its text, in brackets unless that is one piece."""
+        """The text of a factor, in brackets where they are needed."""
         text = self._text(node)
         is_signed_or_fraction = node.is_Rational and (node < 0 or "/" in text)
         is_loose = node.is_Add or node.is_Mul or _is_divisor(node) or (in_power and node.is_Pow)
@@ -150,7 +152,7 @@ def _levels(node: sp.Expr) -> int:
 
 
 def _first_that_fits(parts: Sequence[_Part], most: int) -> int:
-    """The place from which on `parts` fit in one formula, of at `most` so many operands."""
+    """The first index from which `parts` fit in one formula of at `most` so many operands."""
     length = 0
     for count, part in enumerate(reversed(parts)):
         length += part.length + PUNCTUATION

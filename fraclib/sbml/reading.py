@@ -1,6 +1,7 @@
-"""An SBML model as the arguments of `Model`.
+"""Translating an SBML model into the arguments of `Model`.
 
-What has a derivative is a state, what is constant a parameter, and the rest a definition.
+A quantity with a derivative becomes a state, a constant one a parameter, and any other a
+definition.
 """
 
 import dataclasses
@@ -23,7 +24,7 @@ from .printing import FormulaPrinter
 
 
 def translate(document: Document) -> tuple[dict[str, Any], list[str]]:
-    """The arguments for a document's model, and what its user must be warned of."""
+    """The arguments of `Model` for a document, and the warnings for its user."""
     model = document.sbml.getModel()
     network = Network(model)
     try:
@@ -58,7 +59,7 @@ def _dependencies(formulas: Mapping[str, sp.Expr], users: Iterable[sp.Expr]) -> 
 
 
 class _Translation:
-    """Works on the tables of a `Network`, in the steps of `__init__`."""
+    """Rewrites the tables of a `Network` into states, parameters and definitions."""
 
     def __init__(self, network: Network) -> None:
         self.network, self.rules, self.starts = network, network.rules, network.starts
@@ -89,7 +90,7 @@ class _Translation:
             table |= {k: x.replace(kind, replacement) for k, x in table.items() if x.has(kind)}
 
     def _resolve_rates(self) -> None:
-        """Write out each rateOf, and dilute the concentrations in compartments that vary."""
+        """Expand each rateOf, and add dilution terms for compartments that vary."""
         diluted, moving = self.network.diluted, [TIME.name, *self.rates, *self.targets]
         self._check_compartments(_dependents(self.rules, moving))
         self._rates_of: dict[sp.Expr, sp.Expr] = {TIME: sp.S.One}
@@ -100,7 +101,7 @@ class _Translation:
                 self.rates[name] = self.rates.get(name, 0) + dilution
 
     def _check_compartments(self, varying: Collection[str]) -> None:
-        """A concentration would jump with its compartment, and no state can jump."""
+        """Refuse a compartment whose size jumps, since a concentration in it would jump."""
         jumping = [
             name
             for name, rule in self.rules.items()
@@ -132,7 +133,7 @@ class _Translation:
         return self._rates_of[formula]
 
     def _drop_unused_reactions(self) -> None:
-        """A reaction's rate is already in the equations. It keeps its name if a formula uses it."""
+        """Drop the rule for each reaction's rate, unless a formula refers to it."""
         reactions = self.network.reactions
         formulas = [*self.rates.values(), *self.flows.values(), *self.starts.values()]
         formulas += [rule for name, rule in self.rules.items() if name not in reactions]
@@ -141,7 +142,7 @@ class _Translation:
             del self.rules[name]
 
     def _timed_events(self) -> list[Event]:
-        """The supported events. Another is refused, unless it cannot affect any state."""
+        """The supported events. Any other is an error, unless it affects no state."""
         written_out = [self._expand(event) for event in self.network.events]
         reasons = {e: events.unsupported_reason(e, self.states, self.targets) for e in written_out}
         timed = [
@@ -184,7 +185,7 @@ class _Translation:
         )
 
     def _fix_starts(self) -> None:
-        """Write each first value in constants and, for a state, in other states' first values."""
+        """Express each initial value in constants and, for a state, in other initial values."""
         has_delay = any(
             x.has(Past) for table in (self.rules, self.rates, self.flows) for x in table.values()
         )
@@ -228,6 +229,7 @@ class _Translation:
             raise ValueError(f"the file gives no finite value for {', '.join(sorted(missing))}")
 
     def _schedule(self, timed: list[Event]) -> None:
+        """Replace the timed events by piecewise rules."""
         if timed:
             values = evaluate_formulas(
                 {n: self.starts[n] for n in dependency_order(self.starts, "values")}, {}
@@ -246,7 +248,7 @@ class _Translation:
                 ) from None
 
     def arguments(self) -> dict[str, Any]:
-        """Those of `Model`, but for the name and the source."""
+        """The arguments of `Model`, except the name and the source."""
         descriptions = self.network.descriptions
         text = FormulaPrinter(self.states, "pi" in descriptions, self.network.unused_name)
 

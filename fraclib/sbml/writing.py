@@ -1,4 +1,4 @@
-"""A model's mathematics as SBML Level 3 Version 2.
+"""Writing a model as SBML Level 3 Version 2.
 
 The XML is built here and only checked by libSBML, which would round every number to 15 digits.
 """
@@ -48,11 +48,13 @@ def _unused(stem: str, taken: Iterable[str]) -> str:
 
 
 def document(model: Model) -> Element:
-    """States become amounts of species, flows reactions, and definitions assignment rules."""
+    """A model as XML: states are species, flows reactions, and definitions assignment rules."""
     return _Writer(model).root
 
 
 class _Writer:
+    """Builds the XML tree of one model, in `root`."""
+
     def __init__(self, model: Model) -> None:
         self._model, self._ids = model, ids_of(model.symbols)
         self.root = Element("sbml", xmlns=CORE, level="3", version="2")
@@ -157,6 +159,8 @@ def _number(value: sp.Rational) -> Element:
 
 
 def _mathml(formula: sp.Expr, ids: Mapping[str, str]) -> Element:
+    """A formula as MathML. `ids` maps names to their ids in SBML."""
+
     def applied(operator: str, *operands: Element) -> Element:
         return _element("apply", Element(operator), *operands)
 

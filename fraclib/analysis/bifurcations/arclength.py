@@ -1,8 +1,8 @@
-"""One curve of equilibria, followed by pseudo-arclength continuation.
+"""Following one curve of equilibria by pseudo-arclength continuation.
 
-Each step goes along the tangent, and Newton's method brings it back to the curve within the plane
-across that tangent. The parameter is an unknown like the states, so a fold is no obstacle. Lengths
-are measured with each unknown in units of its own size.
+Each step predicts along the tangent, and Newton's method corrects back to the curve within the
+plane normal to that tangent. The parameter is an unknown like the states, so the method passes
+folds. Lengths are measured with each unknown in units of its own size.
 """
 
 import itertools
@@ -37,14 +37,14 @@ ESCAPE_FACTOR = 10  # times the largest state that any search found: the branch 
 
 @dataclass(frozen=True)
 class Node:
-    """A point of a curve, and the direction in which the curve goes on."""
+    """A point of a curve, and the tangent there."""
 
     u: Array
     tangent: Array
 
 
 class Scaling:
-    """The `family`, with the size of each state, judged from some of its `points`."""
+    """The scale of each unknown of a `family`, estimated from some of its `points`."""
 
     def __init__(self, family: Family, points: Array, initial: Array) -> None:
         self.family, states = family, points[:, :-1]
@@ -66,7 +66,7 @@ class Scaling:
         return float(np.linalg.norm((other - u) / self.units(u)))
 
     def balanced(self, u: Array, unknowns: Array) -> tuple[Array, Array]:
-        """F and its Jacobian in the marked `unknowns`, in their units, with rows of one size."""
+        """F and its Jacobian by the marked `unknowns`, with rows and columns scaled."""
         f, slopes = self.family.linearised(u)
         rows = np.append(unknowns[:-1], np.ones(len(f) - len(u) + 1, dtype=bool))
         slopes = (slopes * self.units(u))[np.ix_(rows, unknowns)]
@@ -75,7 +75,7 @@ class Scaling:
         return f[rows] / sizes, slopes / sizes[:, None]
 
     def flat(self, u: Array, states: Array) -> Array:
-        """Rows that span the changes of the marked `states` which leave F as it is, in units."""
+        """A basis of the Jacobian's null space in the marked `states`, as scaled rows."""
         unknowns = np.append(~self.family.is_counter, True)
         slopes = self.balanced(u, unknowns)[1][:, np.append(states, False)[unknowns]]
         if not (slopes.size and np.isfinite(slopes).all()):
@@ -85,10 +85,10 @@ class Scaling:
 
 
 class Curve:
-    """The branch through `seed`. Once followed, `nodes` are its points in order.
+    """The branch of equilibria through `seed`. After `follow`, `nodes` are its points in order.
 
-    `stalls` are the points beyond which it could not be followed, and `escapes` those at which it
-    grew out of bounds. On a continuum, `free` marks the states that vary along that.
+    `stalls` are the points where continuation failed, and `escapes` those where the curve grew out
+    of bounds. On a continuum of equilibria, `free` marks the states that vary along it.
     """
 
     def __init__(self, scaling: Scaling, seed: Array) -> None:
@@ -101,7 +101,7 @@ class Curve:
         self._seed, self._is_closed = seed, False
 
     def follow(self) -> bool:
-        """Find the nodes, and tell whether a single curve leads away from the seed."""
+        """Compute the nodes. Return whether a single curve passes through the seed."""
         start = self._start()
         if start is None:
             return False
@@ -137,7 +137,9 @@ class Curve:
         return Node(np.append(node.u[:-1], self._seed[-1]), node.tangent)
 
     def corrected(self, guess: Array, direction: Array, *, held: bool = False) -> Node | None:
-        """The point of the curve in the plane through `guess` across `direction`, if one is near.
+        """The corrector: the curve's point in the plane through `guess` normal to `direction`.
+
+        None if Newton's method fails.
 
         With `held`, it is the point at the guess's value of the parameter.
         """
@@ -205,7 +207,7 @@ class Curve:
         return nodes
 
     def _step(self, node: Node, step: float, end: float | None) -> Node | None:
-        """The next node, a `step` on or else at the `end` of the range. None if that is too far."""
+        """One predictor-corrector `step`, or one to the `end` of the range. None if rejected."""
         if end is not None:
             step = (end - node.u[-1]) / node.tangent[-1]
         guess = node.u + step * node.tangent
@@ -240,7 +242,7 @@ class Curve:
         return [nodes[0], *clear, Node(end, last.tangent)] if is_new else nodes[:1]
 
     def between(self, a: Node, b: Node) -> CubicHermiteSpline:
-        """The cubic from `a`, at 0, to `b`, at 1, which has their tangents."""
+        """The cubic Hermite interpolant from `a`, at 0, to `b`, at 1."""
         length, units = self.scaling.distance(a.u, b.u), self.scaling.units(a.u)
         slopes = [n.tangent * length / np.linalg.norm(n.tangent / units) for n in (a, b)]
         return CubicHermiteSpline([0, 1], [a.u, b.u], slopes)

@@ -1,4 +1,4 @@
-"""How a model's equilibria move with a parameter."""
+"""`bifurcation`: a model's equilibria and their branches, as one parameter varies."""
 
 import itertools
 import warnings
@@ -206,7 +206,7 @@ def _searches(model: Model, name: str, grid: list[float], t: float | None) -> It
 
 
 def _search(model: Model, t: float | None, why: str) -> Equilibria:
-    """`search`, with less patience for the exact one on a small model."""
+    """`search`, with a shorter time limit on the exact search of a small model."""
     if why or len(model.states) > SMALL:
         return search(model, t, why)
     try:
@@ -295,7 +295,7 @@ def _listed(points: Iterable[Array]) -> str:
 
 
 def _failure(diagram: Diagram, name: str) -> str:
-    """What the curves are known to lack."""
+    """The text of the warning about curves that could not be followed, or empty."""
     said = []
     if diagram.stalls:
         said.append(
@@ -310,7 +310,7 @@ def _failure(diagram: Diagram, name: str) -> str:
 def _notes(
     diagram: Diagram | None, name: str, found: dict[float, Equilibria], loose: Array
 ) -> Iterator[str]:
-    """What a reader must know to interpret the curves."""
+    """The sentences of `Branches.note`, on what may be missing."""
     yield from dict.fromkeys(equilibria.note for equilibria in found.values())
     if diagram is None:
         yield f"There are no curves, which need two values or more and at most {MAX_STATES} states."

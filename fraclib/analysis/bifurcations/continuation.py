@@ -1,4 +1,4 @@
-"""Every curve of equilibria that some known ones lead to, with the curves that cross those."""
+"""Following all curves of equilibria from some seeds, with branch switching."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ MERGED = 1e-5  # special points so near are one, seen from two curves
 
 
 class Diagram:
-    """The `curves` through the `seeds`, each curve's `segments`, and all their `special_points`."""
+    """A bifurcation diagram: `curves` through `seeds`, their `segments` and `special_points`."""
 
     def __init__(self, family: Family, seeds: list[Array], initial: Array) -> None:
         self.scaling = Scaling(family, np.reshape(seeds, (-1, len(initial) + 1)), initial)
@@ -38,7 +38,7 @@ class Diagram:
         return any(curve.holds(u) for curve in self.curves)
 
     def _add_curve(self, curve: Curve) -> list[Array]:
-        """Keep a curve, and give the seeds of those that it meets."""
+        """Add a curve, and return seeds for the curves that it meets."""
         special_points, segments = find_special_points(curve)
         if not segments:
             return []
@@ -51,7 +51,7 @@ class Diagram:
         return met
 
     def _add_special_point(self, special: SpecialPoint) -> bool:
-        """Keep a special point, and tell whether it is new."""
+        """Add a special point unless it is known. Return whether it was new."""
         alike = (known.node.u for known in self.special_points if known.kind == special.kind)
         if any(self.scaling.distance(u, special.node.u) < MERGED for u in alike):
             return False
@@ -59,7 +59,7 @@ class Diagram:
         return True
 
     def _crossing(self, special: SpecialPoint) -> Iterator[Array]:
-        """Points of the other branches, a little way off in each direction that leaves F at 0."""
+        """Branch switching: points on the other branches through a branch point."""
         u, family = special.node.u, self.scaling.family
         unknowns, units = np.append(~family.is_counter, True), self.scaling.units(u)
         along = (special.node.tangent / units)[unknowns]
@@ -74,6 +74,7 @@ class Diagram:
                 yield from self._beside(u, way)
 
     def _beside(self, u: Array, way: Array) -> Iterator[Array]:
+        """A point of a branch a short distance from `u` in the direction `way`, if there is one."""
         family = self.scaling.family
         for distance in ASIDE:
             guess = u + distance * way
@@ -85,7 +86,7 @@ class Diagram:
                 return
 
     def _open_ends(self) -> list[Array]:
-        """Where curves stalled. Two that stall at one point are one branch, with a corner there."""
+        """The points where continuation failed. Two curves that end at one point form a corner."""
         ends = [(curve, u) for curve in self.curves for u in curve.stalls]
         alone = []
         for curve, u in ends:

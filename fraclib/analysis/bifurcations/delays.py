@@ -1,4 +1,4 @@
-"""The delay at which an equilibrium loses stability."""
+"""`critical_delay`: the delay at which an equilibrium loses stability."""
 
 import math
 from collections.abc import Mapping
@@ -121,6 +121,7 @@ def critical_delay(
 
 
 def _parameter(model: Model, delay: str | None) -> str:
+    """The name of the parameter to vary, checked against those that set a delay."""
     lags = [past.lag for past in delays_in(model.equations.values())]
     names = set().union(*map(names_in, lags))
     if not names:
@@ -146,6 +147,7 @@ def _stable_one(found: list[Equilibrium], operator: Operator, name: str) -> Equi
 
 
 def _nearest(found: list[Equilibrium], near: Equilibrium | Mapping[str, float]) -> Equilibrium:
+    """The equilibrium that is nearest to `near`."""
     if not found:
         raise ValueError("the model has no non-negative equilibrium")
     given = near.state if isinstance(near, Equilibrium) else near

@@ -1,4 +1,4 @@
-"""A model's equations for an equilibrium, as one parameter or the order varies."""
+"""The one-parameter family of equilibrium equations, in a model's parameter or the order."""
 
 import math
 from dataclasses import dataclass
@@ -26,9 +26,9 @@ EDGE = 1e-11  # relative; round-off must not make a centre's eigenvalues grow
 
 @dataclass(frozen=True)
 class Assessment:
-    """An equilibrium's `stability`, and the `count` and eigenvalues of the disturbances that grow.
+    """An equilibrium's `stability`, with the `count` of unstable eigenvalues and those, `growing`.
 
-    With a delay those are unknown, and `frequency` is that of the one nearest to turning.
+    With a delay the eigenvalues are unknown, and `frequency` is that of the root nearest the axis.
     """
 
     stability: str
@@ -38,7 +38,7 @@ class Assessment:
 
 
 def assess_stability(point: Equilibrium, operator: Operator) -> Assessment:
-    """Judge a point of a branch. All that the branches know of stability comes from here."""
+    """The stability of a point on a branch. Continuation uses no other test of it."""
     if point.characteristic:
         count, _, frequency = point.characteristic.roots(operator)
         if math.isnan(count):
@@ -105,7 +105,7 @@ class Family:
         return np.array(laws, dtype=float).reshape(-1, len(self._equations))
 
     def _weights(self, value: float) -> Array:
-        """A row for each conserved total. They may hold the parameter, as a yield does."""
+        """The weights of each conserved total, as rows. They may depend on the parameter."""
         if not (self._laws_vary and len(self._laws)):
             return self._laws
         size, scale = len(self._equations), max(map(abs, self._model.initial.values())) or 1.0
@@ -120,7 +120,7 @@ class Family:
         return with_equations(model_at(self._model, self._name, value), self._equations)
 
     def _in_range(self, value: float) -> float:
-        """Beyond its range the model may be undefined, as an order above 1 is."""
+        """`value` clipped to the range, beyond which the model may be undefined."""
         return float(min(max(value, self.low), self.high))
 
     def _neighbours(self, value: float) -> tuple[float, float]:
@@ -145,13 +145,13 @@ class Family:
         return np.append(f, excess), np.vstack([slopes, totals])
 
     def _excess(self, y: Array, value: float) -> Array:
-        """How far each conserved total is above what it must be."""
+        """The residual of each conservation law."""
         model = model_at(self._model, self._name, value)
         start = naive_population(model) if self._is_naive else [*model.initial.values()]
         return self._weights(value) @ (y - start)
 
     def occupied(self, y: Array) -> Array:
-        """Which states are not zero all along a branch through `y`: its own, and those they feed.
+        """A mask of the states that are not identically zero on the branch through `y`.
 
         A branch is followed in these alone. Its empty states then stay exactly empty, and it is
         regular where a branch with more states crosses it.

@@ -1,4 +1,4 @@
-"""The points of a curve of equilibria at which a disturbance starts or stops growing."""
+"""Locating and classifying folds, branch points and Hopf points on a curve of equilibria."""
 
 import itertools
 import math
@@ -32,14 +32,14 @@ class SpecialPoint:
 
 @dataclass(frozen=True)
 class Segment:
-    """The points of a stretch of curve between special points, and its stability."""
+    """The points of a curve between two special points, and their stability."""
 
     points: list[Array]
     stability: str
 
 
 def find_special_points(curve: Curve) -> tuple[list[SpecialPoint], list[Segment]]:
-    """The curve's special points, which join its nodes, and the pieces that they cut it into."""
+    """A curve's special points, and the segments between them. Adds the points to its nodes."""
     counts = [_unstable_count(curve, node.u) for node in curve.nodes]
     for end, inner in [(0, 1), (-1, -2)]:  # a zero eigenvalue at an end belongs to the next branch
         if any(
@@ -79,7 +79,7 @@ def _unstable_count(curve: Curve, u: Array) -> float:
 
 
 def _bisected(curve: Curve, path: Path, low: float, high: float) -> tuple[float, float]:
-    """A narrow interval in which the count of growing disturbances leaves its value at `low`."""
+    """A narrow interval in which the count of unstable eigenvalues leaves its value at `low`."""
     before = _unstable_count(curve, path(low))
     while high - low > BISECTED:
         middle = (low + high) / 2
@@ -90,7 +90,7 @@ def _bisected(curve: Curve, path: Path, low: float, high: float) -> tuple[float,
 
 
 def _special_points_between(curve: Curve, a: Node, b: Node) -> Iterator[SpecialPoint]:
-    """Those between two nodes. Each is found on their cubic, and again on a much shorter one.
+    """The special points between two nodes, found on their cubic and refined on a shorter one.
 
     Newton's method is thus never used at the point itself, where branches may cross.
     """
@@ -111,7 +111,7 @@ def _special_points_between(curve: Curve, a: Node, b: Node) -> Iterator[SpecialP
 
 
 def _classify(curve: Curve, path: Path, low: float, high: float, beside: float) -> SpecialPoint:
-    """The special point between `low` and `high`. `beside` is a little way along the `path`."""
+    """Classify the special point between `low` and `high`. `beside` is a short way along `path`."""
     family, sides = curve.scaling.family, (low - beside, high + beside)
     u = path((low + high) / 2)
     u = np.append(np.maximum(u[:-1], 0), np.clip(u[-1], family.low, family.high))

@@ -1,4 +1,4 @@
-"""A candidate Lyapunov function: its rate along the flow, its minimum and its convexity."""
+"""`check_lyapunov`: tests a candidate's rate along the flow, its minimum and its convexity."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -110,12 +110,12 @@ def check_lyapunov(
 
 
 def _differentiable(formula: sp.Expr) -> sp.Expr:
-    """With |u| as max(u, -u), which SymPy differentiates without asking whether u is real."""
+    """`formula` with |u| as max(u, -u), which SymPy differentiates without knowing u is real."""
     return formula.replace(sp.Abs, lambda u: sp.Max(u, -u))
 
 
 def _rate(function: sp.Expr, velocity: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
-    """The chain rule, with one term for each state."""
+    """The derivative of `function` along `velocity`, by the chain rule."""
     return sp.Add(*(_differentiable(function).diff(x) * v for x, v in velocity.items()))
 
 
@@ -137,7 +137,7 @@ def _least(
 
 
 def _convex(claim: LyapunovClaim, scopes: Sequence[Scope]) -> Sign:
-    """Whether the candidate is convex in the convex set that the region's flat sides enclose."""
+    """Whether the candidate is convex on the polyhedron of the region's linear constraints."""
     region = claim.region
     candidate = claim.candidate.xreplace(region.solved)
     states = [x for x in region.free if x != TIME]
@@ -164,7 +164,7 @@ def _convex(claim: LyapunovClaim, scopes: Sequence[Scope]) -> Sign:
 
 
 def _invariant(claim: LyapunovClaim, search: CounterexampleSearch, scopes: Sequence[Scope]) -> Sign:
-    """Whether the flow points outwards nowhere on the boundary. Curved sides are not tried."""
+    """Whether the region is forward invariant. Curved parts of its boundary are not tried."""
     region = claim.region
     sides = [*region.limits, *(x for x in region.free if x not in {*region.signed, TIME})]
     faces = [(sign * plane, search) for plane in claim.planes for sign in (1, -1)]
@@ -189,7 +189,10 @@ def _invariant(claim: LyapunovClaim, search: CounterexampleSearch, scopes: Seque
 
 
 def _is_lipschitz(claim: LyapunovClaim) -> bool:
-    """Whether no root or step of a state lets a solution slip through a side that it touches."""
+    """Whether the equations are free of roots and steps of states.
+
+    With those, a solution could leave the region through a side that it only touches.
+    """
     rough = (
         part
         for equation in claim.equations.values()

@@ -1,4 +1,4 @@
-"""A Lyapunov claim as the user writes it, read into formulas, a region and exact values."""
+"""Parsing the arguments of `check_lyapunov` into formulas, a region and exact values."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -86,15 +86,15 @@ class LyapunovClaim:
 
     @property
     def planes(self) -> list[sp.Expr]:
-        """The formulas that the region holds at zero."""
+        """The formulas that the region's equalities set to zero."""
         return [*self._planes]
 
     def own_scope(self) -> list[Scope]:
-        """The model's own values, if the equilibrium is known exactly there."""
+        """The scope of the model's own values, if the equilibrium is known exactly there."""
         return [Scope(self.values)] if self.equilibrium.exact else []
 
     def general_scope(self) -> list[Scope]:
-        """All values at which there is such an equilibrium in the region, if time allows."""
+        """The scope of all values with such an equilibrium in the region, if found in time."""
         steady = [part for parts in self._steady().values() for part in parts]
         zeros = [zero.xreplace(self._stars) for zero in [*steady, *self._planes]]
         try:
@@ -126,7 +126,7 @@ class LyapunovClaim:
         self._followers = Definitions(followers)
 
     def _tied(self, formula: sp.Expr) -> sp.Expr:
-        """With each parameter that follows others replaced by its formula."""
+        """`formula` with each derived parameter replaced by its own formula."""
         return self._followers.expand(formula, "the formula")
 
     def _parsed(self, text: Any, where: str) -> sp.Expr:
@@ -179,7 +179,7 @@ class LyapunovClaim:
         return above, zero
 
     def _steady(self) -> dict[sp.Symbol, list[sp.Expr]]:
-        """What must vanish at rest: in each equation, the factor of each function of t."""
+        """The formulas that vanish at an equilibrium: each coefficient of a function of t."""
         zeros = {x: value for x, value in self._formulas.items() if value == 0}
         return {
             x: [*collect_by_states(f.xreplace(zeros), (TIME.name,)).values()]
@@ -245,7 +245,7 @@ def listed(conditions: Conditions, name: str) -> tuple[str, ...]:
 
 
 def _in_steps(formula: sp.Expr) -> sp.Expr:
-    """`formula` with its conditions and cases as sums of steps, which proofs can bound."""
+    """`formula` with its conditions and cases as Heaviside steps, which proofs can bound."""
     if not formula.has(Cases, Condition):
         return formula
     parts = [*map(_in_steps, formula.args)]

@@ -1,4 +1,4 @@
-"""A stated equilibrium, made exact or else precise enough for a counterexample to rest on."""
+"""Refining a stated equilibrium to exact fractions, or else to high precision."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -18,7 +18,10 @@ ROUNDING = 5e-3  # relative: the most that is lost in printing a number to three
 
 
 class RefinedEquilibrium(NamedTuple):
-    """`state` holds fractions, which are `exact` or have 180 digits, unless there is a `fault`."""
+    """An equilibrium in fractions, which are `exact` or have 180 digits.
+
+    If the stated point is no equilibrium, `fault` says why.
+    """
 
     state: dict[sp.Symbol, sp.Rational]
     exact: bool = False
@@ -32,7 +35,7 @@ def refine_equilibrium(
     point: Substitution,
     parameters: Substitution,
 ) -> RefinedEquilibrium:
-    """The equilibrium that `point` stands for. Its floats may be rounded; its formulas may not.
+    """The equilibrium nearest to `point`, whose floats may be rounded but whose formulas may not.
 
     `rates` holds what must vanish for each state. Rounded values are also moved onto `planes`.
     """
@@ -67,7 +70,7 @@ def _number(state: sp.Symbol, formula: sp.Expr) -> sp.Expr:
 
 
 def _misses(zeros: Sequence[sp.Expr], point: Substitution) -> tuple[list[sp.Expr], list[float]]:
-    """Each formula's value as a share of the size of its terms, and those sizes."""
+    """Each formula's residual relative to the size of its terms, and those sizes."""
     evaluate = Evaluator({x: float(value) for x, value in point.items()})
     sizes = [float(np.nan_to_num(evaluate(zero)[1])) or 1.0 for zero in zeros]
     values = [sp.N(zero.xreplace(point), DIGITS) for zero in zeros]

@@ -1,4 +1,4 @@
-"""What a check of a Lyapunov function found, and what follows from it, in words."""
+"""`LyapunovCheck`: the outcome of checking a Lyapunov function, and its conclusion in words."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -107,6 +107,7 @@ class LyapunovCheck:
         return faults
 
     def _describe(self, sign: Sign) -> str:
+        """How far an inequality was established, in words."""
         if not sign.proved:
             return f"{sign.status} at the model's values"
         scope = "at the model's values"
@@ -142,7 +143,7 @@ class LyapunovCheck:
         return is_certain and not self._obstacle(operator)
 
     def _obstacle(self, operator: Operator) -> str:
-        """Why the inequality for the ordinary rate says nothing under an operator."""
+        """Why the bound on the ordinary rate does not carry over to `operator`, or empty."""
         if _is_ordinary(operator):
             return ""
         if len({*operator.orders}) > 1:

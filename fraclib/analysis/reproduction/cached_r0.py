@@ -1,4 +1,4 @@
-"""R0 at many values of one model. Most of its cost is the disease-free state, which is reused."""
+"""R0 at many values of one model, with the costly disease-free state cached."""
 
 import warnings
 from functools import lru_cache
@@ -26,7 +26,7 @@ WELL_POSED = 1e4  # a condition of the eigenvectors that leaves twelve digits of
 
 
 class CachedR0:
-    """`r0` as a function of copies of one model. It warns of each convention once."""
+    """`r0` for copies of one model. It caches the disease-free state, and warns only once."""
 
     def __init__(self, t: float | None) -> None:
         self._t = t
@@ -53,7 +53,7 @@ class CachedR0:
 
 
 def _linear_steady_state(model: Model, start: Array) -> Array:
-    """Where `start` comes to rest, if the equations without infection are linear; or else `start`.
+    """The steady state from `start` if the equations without infection are linear, else `start`.
 
     Each decaying mode dies out and each conserved one stays, so no solve is needed.
     """

@@ -1,4 +1,4 @@
-"""The choices on which an R0 depends, in words."""
+"""The conventions on which an R0 depends, as warnings and notes."""
 
 import math
 from collections.abc import Mapping
@@ -29,7 +29,7 @@ class ConventionWarning(UserWarning):
 def convention_warnings(
     model: Model, state: Mapping[str, float], *, state_is_given: bool
 ) -> list[str]:
-    """The choices on which papers are divided, each with the way to make another."""
+    """A message for each choice on which papers differ, with the way to make another."""
     found = []
     if births := classify_terms(model).births:
         found.append(
@@ -53,7 +53,7 @@ def convention_warnings(
 
 
 def convention_notes(model: Model, t: float | None, *, state_is_given: bool) -> list[str]:
-    """The choices that are the usual ones, or that the caller made."""
+    """A message for each choice that is the usual one, or that the caller made."""
     found = []
     fed = {state for state, _ in unmatched_gains(model, model.equations)}
     if shed := tuple(gain for gain in classify_terms(model).shedding if gain[0] in fed):

@@ -37,7 +37,7 @@ def without_infection(model: Model) -> dict[str, sp.Expr]:
 
 
 def starting_point(model: Model, *, symbolic: bool = False) -> dict[str, Any]:
-    """The population before any infection, at the size that the model names for it.
+    """The population before any infection, scaled to the size N that the model gives it.
 
     In the `symbolic` one, a state's symbol stands for its initial value.
     """
@@ -86,7 +86,7 @@ def disease_free_state(model: Model, *, t: float | None = None) -> dict[str, flo
 
 
 def settle_without_infection(model: Model, y: Array) -> Array:
-    """Where the state `y` comes to rest without infection."""
+    """The steady state that `y` converges to when nobody is infected."""
     system = Equations(without_infection(model), model.parameters, {})
     active = ~np.isin(model.states, accumulating_states(model))
     for _ in range(ROUNDS):
@@ -110,6 +110,7 @@ def settle_without_infection(model: Model, y: Array) -> Array:
 
 
 def check_stays_free(model: Model, state: Mapping[str, float]) -> None:
+    """Raise ValueError unless the infected states stay zero at `state`."""
     rates = model.rhs(0, np.nan_to_num([*state.values()]))
     for name, rate in zip(model.states, rates, strict=True):
         if name in model.infected and rate != 0:

@@ -1,6 +1,6 @@
-"""The disease-free state as formulas, found one state at a time.
+"""The disease-free state as formulas, by eliminating one state at a time.
 
-Its numerical value is known, and picks the factor of an equation or the root that applies.
+Its numerical value is known, and selects the factor of an equation or the root that applies.
 """
 
 import math
@@ -99,7 +99,7 @@ def _empty(equations: Mapping[str, sp.Expr], state: Mapping[str, float]) -> set[
 def _solutions(
     equations: list[sp.Expr], unknown: list[sp.Symbol]
 ) -> Iterator[tuple[sp.Expr, sp.Symbol, sp.Expr]]:
-    """(equation, unknown, root), the simplest first. Cubics are left out: no reader wants them."""
+    """(equation, unknown, root) for each way to solve, simplest first. Cubics are skipped."""
     ordered = sorted(equations, key=lambda e: (sum(map(e.has, unknown)), sp.count_ops(e)))
     pairs = [(equation, x) for equation in ordered for x in unknown if equation.has(x)]
     for equation, x in pairs:

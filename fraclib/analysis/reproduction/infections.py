@@ -1,4 +1,4 @@
-"""Which terms of the infected equations are new infections, and which are transitions."""
+"""Classifying the terms of the infected equations as new infections or transitions."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,10 +16,10 @@ Gain = tuple[str, sp.Expr]  # a state, and a term of its equation
 
 @dataclass(frozen=True)
 class InfectionTerms:
-    """The `new` infections of each infected state, and the gains that needed a convention.
+    """The `new` infections of each infected state, and the gains classified by convention.
 
-    `births` to the infected are among the new infections. What a reservoir gains by `shedding`
-    or growth is not. Nothing tells what the `unsure` gains are.
+    `births` to the infected count as new infections. A reservoir's gains by `shedding` or growth do
+    not. The `unsure` gains could not be classified.
     """
 
     new: dict[str, sp.Expr]
@@ -29,12 +29,12 @@ class InfectionTerms:
 
 
 def listed(gains: tuple[Gain, ...]) -> str:
-    """Gains in words."""
+    """Some gains as text, for a message."""
     return ", ".join(f"{term} in {state}" for state, term in gains)
 
 
 def classify_terms(model: Model) -> InfectionTerms:
-    """The split that the model declares, or else the usual one."""
+    """The new infections as the model declares them, or else as inferred by the usual rules."""
     if model.new_infections:
         return InfectionTerms({s: model.new_infections.get(s, sp.S.Zero) for s in model.infected})
     found = _inferred(tuple(model.equations.items()), model.infected)
@@ -82,7 +82,7 @@ def _inferred(items: Items, infected: tuple[str, ...]) -> InfectionTerms:
 
 
 class _TermClassifier:
-    """Gives each term of an infected equation one of `KINDS`."""
+    """Classifies each term of an infected equation as one of `KINDS`."""
 
     KINDS = ("contact", "birth", "shedding", "transition", "unsure")
 
@@ -120,7 +120,7 @@ class _TermClassifier:
         return kinds
 
     def _lessens(self, loss: sp.Expr, gain: sp.Expr) -> bool:
-        """As -u β S I lessens β S I, whereas -γ I stands beside the births p γ I."""
+        """Whether a loss reduces a gain, as -u β S I does β S I, but -γ I not the births p γ I."""
         return self.term_table.is_multiple(loss, gain) and (
             factors_in(gain, self.term_table.states) <= factors_in(loss, self.term_table.states)
         )
@@ -140,6 +140,7 @@ class _TermClassifier:
         return bool(self.term_table.sources(gain) & factors_in(gain, self.uninfected))
 
     def _gain(self, state: str, gain: sp.Expr) -> str:
+        """The kind of a positive term in the equation for `state`."""
         carriers, sources = factors_in(gain, self.infected), self.term_table.sources(gain)
         if self._infects(gain):
             return "contact"
@@ -161,7 +162,7 @@ class _TermClassifier:
         return "unsure" if returns else "shedding"
 
     def _is_crowded_growth(self, gain: sp.Expr) -> bool:
-        """As r I (1 - (S + I)/K) is, where the uninfected multiply into the same room."""
+        """Whether a gain is logistic growth shared with the uninfected: r I (1 - (S + I)/K)."""
         room = factors_in(gain, self.uninfected)
         return bool(room) and any(
             factor > 0 and factors_in(term, self.term_table.states) == room | {state}
@@ -171,7 +172,7 @@ class _TermClassifier:
         )
 
     def _is_birth(self, gain: sp.Expr, returns: bool) -> bool:
-        """Whether it is taken out of the uninfected births, or is one at their rate."""
+        """Whether a gain is taken out of the uninfected births, or has their rate."""
         rows, names = self.term_table.rows, self.term_table.rate_names(gain)
         if names and sum(rows[state].get(gain, 0) for state in self.infected) <= 0:
             return False
@@ -182,7 +183,7 @@ class _TermClassifier:
         )
 
     def _is_reservoir(self, state: str) -> bool:
-        """Whether other infected states feed it without contact, and lose nothing by that."""
+        """Whether other infected states feed `state` without contact, at no loss to them."""
         fed = [gain for gain in self.gains[state] if factors_in(gain, self.infected) != {state}]
         return (
             bool(fed)
@@ -226,7 +227,7 @@ def _birth_rates(items: Items, infected: tuple[str, ...]) -> dict[str, set[str]]
 
 
 def _as_written(expression: sp.Expr, states: tuple[str, ...]) -> Iterator[sp.Expr]:
-    """The terms, with no bracket of parameters opened and nothing cancelled.
+    """The terms of an expression, with no bracket of parameters opened and nothing cancelled.
 
     Births at the death rate would otherwise vanish from μ (S + I) - μ S.
     """

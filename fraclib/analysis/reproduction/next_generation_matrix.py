@@ -77,6 +77,7 @@ class NextGeneration:
         return {"+".join(self.model.infected[i] for i in g): g for g in active or everything}
 
     def _radius(self, group: list[int]) -> float:
+        """The spectral radius of F V⁻¹ for one group of infected states."""
         block = np.ix_(group, group)
         return float(np.abs(np.linalg.eigvals(self.F[block] @ np.linalg.inv(self.V[block]))).max())
 
@@ -101,7 +102,7 @@ class NextGeneration:
         return " ".join([*self._disputed, *usual, *([DELAYED] if self.has_delays else [])])
 
     def _state_formulas(self) -> Iterator[tuple[Formulas | None, bool]]:
-        """Ways to write the state, best first, and whether each holds at all values."""
+        """Candidate formulas for the state, best first, and whether each holds at all values."""
         given = {symbol(name): value for name, value in self.at.items()}
         if any(value.free_symbols for value in given.values()):
             yield given, True
@@ -265,14 +266,14 @@ def next_generation(
 
 
 def _term_magnitudes(model: Model, rates: Mapping[str, sp.Expr]) -> Equations:
-    """The `rates` with a plus before every term, which tells the size of their round-off."""
+    """The `rates` with every term made positive, which gives the scale of their round-off."""
     rows = {state: terms(rates.get(state, sp.S.Zero)) for state in model.states}
     added = {s: sp.Add(*(abs(k) * term for term, k in row.items())) for s, row in rows.items()}
     return Equations(added, model.parameters, {})
 
 
 def _warn_of_conventions(generation: NextGeneration) -> NextGeneration:
-    """A bare number or formula carries no note, so warn where papers are divided."""
+    """Give a `ConventionWarning` for each disputed choice, and return `generation`."""
     for message in generation._disputed:
         warnings.warn(message, ConventionWarning, stacklevel=3)
     return generation

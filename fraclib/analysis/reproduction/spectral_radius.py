@@ -18,7 +18,7 @@ AGREEMENT = 1e-7  # relative; a double eigenvalue is only that accurate
 
 
 def radius_formula(F: sp.Matrix, V: sp.Matrix, values: dict[sp.Symbol, float]) -> sp.Expr | None:
-    """The radius at `values`, as a formula that is an eigenvalue at all others; None if none is."""
+    """A formula that is the spectral radius at `values` and an eigenvalue elsewhere, or None."""
     symbols = sorted(F.free_symbols | V.free_symbols, key=str)
     here = _product(F, V, {s: values[s] for s in symbols})
     # A rank or a trace can be special at the model's values, but not at unrelated ones.
@@ -39,15 +39,17 @@ def radius_formula(F: sp.Matrix, V: sp.Matrix, values: dict[sp.Symbol, float]) -
 
 
 def _one_route(trace: Traces, written: Writer) -> Any:
+    """The radius of a matrix of rank one, which is its trace."""
     return written(trace(1))
 
 
 def _cycle(period: int) -> Form:
-    """Such as host to vector to host."""
+    """The form of the radius for a cycle of this period, such as host to vector to host."""
     return lambda trace, written: (written(trace(period)) / period) ** sp.Rational(1, period)
 
 
 def _two_routes(trace: Traces, written: Writer) -> Any:
+    """The radius of a matrix of rank two, as the larger root of a quadratic."""
     discriminant = sp.sympify(2 * trace(2) - trace(1) ** 2)
     forms = [discriminant]
     if sp.count_ops(discriminant) < SHORT:  # many of its terms cancel
@@ -62,7 +64,7 @@ def _product(F: sp.Matrix, V: sp.Matrix, values: dict[sp.Symbol, float]) -> Arra
 
 
 def _written_out(form: Form, F: sp.Matrix, V: sp.Matrix) -> sp.Expr:
-    """One symbol for each entry keeps the inverse short."""
+    """`form` applied to F V⁻¹ in SymPy. A symbol for each entry keeps the inverse short."""
     rows = [i for i in range(F.rows) if any(F.row(i))]
     stand_ins = {entry: sp.Dummy(positive=True) for entry in [*F, *V] if entry != 0}
     F, V = (m.applyfunc(lambda entry: stand_ins.get(entry, 0)) for m in (F, V))

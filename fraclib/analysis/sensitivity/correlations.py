@@ -95,7 +95,7 @@ def rank_correlations(
 
 
 def _correlations(x: Array, y: Array, names: list[str]) -> tuple[pd.DataFrame, str]:
-    """The table of `rank_correlations`, and any reason to doubt it."""
+    """The table of `rank_correlations`, and the text of any warning about it."""
     index = pd.Index(names, name="parameter")
     if np.ptp(y) <= CONSTANT * np.abs(y).max():
         table = pd.DataFrame(np.nan, index, ["prcc", "low", "high", "p"]).assign(note=NO_VARIATION)
@@ -143,7 +143,10 @@ class _RankFit:
 
 
 def _intervals(x: Array, y: Array, prcc: Array) -> tuple[Array, Array]:
-    """By the jackknife, on Fisher's scale. His own formula is too narrow for strong ones."""
+    """Confidence intervals by the jackknife on Fisher's z scale.
+
+    Fisher's own standard error is too small for strong correlations.
+    """
     groups = min(GROUPS, len(y))
     member = np.arange(len(y)) % groups
     without = [_RankFit(x[member != g], y[member != g]).prcc for g in range(groups)]

@@ -1,4 +1,4 @@
-"""How results depend on a model's values: locally, and over ranges."""
+"""Sensitivity analysis: elasticities, samples of a model and Sobol's indices."""
 
 from collections.abc import Callable, Iterable, Mapping
 

@@ -1,4 +1,4 @@
-"""R0, or another output, over a grid of two values."""
+"""`parameter_map`: R0, or another output, over a grid of two values."""
 
 import itertools
 import warnings

@@ -1,8 +1,8 @@
-"""A user's function of a model, taken over many models whose solves are made together.
+"""Evaluating a user's function on many models, with their solves batched.
 
 The function is called once for each model, in order, as a plain loop would call it. When it solves
-two models running in the same way, the next few hundred are solved so in one batch, and those
-solutions are handed out as they are asked for.
+two consecutive models with the same arguments, the next few hundred are solved with those arguments
+in one batch, and `Model.solve` returns these prefetched solutions.
 """
 
 import itertools
@@ -37,7 +37,7 @@ MAX_ARGUMENT_SETS = 8  # of solving one model that are kept ahead, so that memor
 
 
 def outputs_of(output: Callable[[Model], Result], models: Iterable[Model]) -> list[Result]:
-    """`output(model)` for each of `models`, which are made only a batch at a time."""
+    """`output(model)` for each of `models`, which is consumed one batch at a time."""
     results, waiting, prefetcher = [], iter(models), _Prefetcher()
     token = PREFETCHED.set(prefetcher.lookup)
     try:
@@ -93,6 +93,7 @@ def outputs_at(
 
 
 def _as_function(model: Model, output: Output, t: float | None) -> Callable[[Model], Any]:
+    """An output, which may be a formula or "R0", as a function of a model."""
     if output is r0 or (output == "R0" and output not in model.symbols):
         return CachedR0(t)
     if isinstance(output, str | sp.Expr):
@@ -106,7 +107,7 @@ def _as_function(model: Model, output: Output, t: float | None) -> Callable[[Mod
 
 
 class _Prefetcher:
-    """Solutions for the rest of a batch, by the way of solving: the pickled arguments."""
+    """Solves the rest of a batch in advance, and holds the solutions by their pickled arguments."""
 
     def __init__(self) -> None:
         self._rest: Sequence[Model] = ()
@@ -115,6 +116,7 @@ class _Prefetcher:
         self._asked_before: set[bytes] = set()  # of the one before it
 
     def advance_to(self, batch: Sequence[Model], place: int) -> None:
+        """Make `batch[place]` the current model."""
         if place == 0:
             self._solutions = {}
         self._rest, self._asked_before, self._asked = batch[place:], self._asked, set()
@@ -122,7 +124,7 @@ class _Prefetcher:
     def lookup(
         self, model: Model, t_span: ArrayLike, operator: Operator, options: Mapping[str, Any]
     ) -> Solution | None:
-        """The solution that is asked for, or None if it must be found alone."""
+        """The prefetched solution for this call of `Model.solve`, or None."""
         if model is not self._rest[0]:
             return None
         try:

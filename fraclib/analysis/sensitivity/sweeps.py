@@ -1,4 +1,4 @@
-"""One model solved over many values, on any joblib backend."""
+"""`sweep`: one model solved at many values, on any joblib backend."""
 
 import itertools
 import math
@@ -173,6 +173,7 @@ def sweep(
 
 
 def _members(model: Model, over: Members, operator: Operator) -> pd.DataFrame:
+    """The varied values as a table, with a row for each member."""
     if isinstance(over, Mapping):
         axes = {name: np.ravel(values) for name, values in over.items()}
         size = math.prod(map(len, axes.values())) if axes else 0
@@ -188,7 +189,7 @@ def _members(model: Model, over: Members, operator: Operator) -> pd.DataFrame:
 
 
 def _task_size(members: int, states: int, jobs: int) -> int:
-    """The members in one task: a batch at most, and few enough to give every worker some."""
+    """The number of members in a task: at most a batch, and few enough to use every worker."""
     workers = joblib.effective_n_jobs(jobs)
     rounds = math.ceil(members / (workers * batch_size(states)))
     return math.ceil(members / (workers * rounds))

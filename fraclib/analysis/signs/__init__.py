@@ -1,1 +1,1 @@
-"""Whether a formula is never negative in a region: a counterexample, a proof, or neither."""
+"""Deciding whether a formula is non-negative in a region, by counterexample or by proof."""

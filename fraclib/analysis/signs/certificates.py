@@ -1,4 +1,4 @@
-"""A polynomial as a sum of terms that are not negative, and of such terms times known facts.
+"""Positivity certificates: a polynomial as non-negative terms plus multiples of known facts.
 
 The multipliers solve a linear programme. It is solved in fractions, since a theorem is often tight:
 at R0 = 1 the terms cancel exactly, and a tolerance would accept R0 = 1.0000001 as well.
@@ -23,7 +23,7 @@ CONSTANT = -1  # the key of a row's constant term, beside the numbers of its unk
 
 @dataclass(frozen=True)
 class Signs:
-    """The places of the symbols that may be negative, and of all that may be zero."""
+    """The indices of the symbols that may be negative, and of all that may be zero."""
 
     signed: Sequence[int]
     vanishing: Sequence[int]
@@ -40,7 +40,7 @@ class Signs:
 
 
 def has_certificate(goal: Polynomial, facts: Sequence[Polynomial], signs: Signs) -> bool:
-    """Whether some multiples of the facts, taken from the goal, leave no doubtful term."""
+    """Whether `goal`, less some multiples of the facts, has no term that may be negative."""
     wanted = signs.possibly_negative(goal)
     if not wanted:
         return True
@@ -65,6 +65,7 @@ def has_certificate(goal: Polynomial, facts: Sequence[Polynomial], signs: Signs)
 
 
 def _can_balance(goal: Polynomial, multiples: Sequence[Polynomial], signs: Signs) -> bool:
+    """Whether some non-negative weights on the `multiples` give such a certificate."""
     left: dict[Powers, dict[int, Any]] = {p: {CONSTANT: c} for p, c in goal.items()}
     for number, multiple in enumerate(multiples):
         for powers, coefficient in multiple.items():
@@ -79,7 +80,7 @@ def _can_balance(goal: Polynomial, multiples: Sequence[Polynomial], signs: Signs
 
 
 def _likely_needed(rows: Sequence[Mapping[int, Any]], unknowns: int) -> list[int]:
-    """The unknowns that a solution in floats uses. A wrong guess can only cost the proof."""
+    """The unknowns that a floating-point solution uses. A wrong guess only loses the proof."""
     table = sparse.dok_array((len(rows), unknowns + 1))  # the constants are its last column
     for i, row in enumerate(rows):
         largest = max(map(abs, row.values()))
@@ -92,7 +93,7 @@ def _likely_needed(rows: Sequence[Mapping[int, Any]], unknowns: int) -> list[int
 
 
 def _is_feasible(rows: dict[int, dict[int, Any]]) -> bool:
-    """Whether unknowns that are not negative can leave no row negative.
+    """Whether some non-negative unknowns make every row non-negative.
 
     This is the dual simplex method. Taking the lowest number at each choice prevents cycles.
     """

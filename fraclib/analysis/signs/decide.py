@@ -1,4 +1,4 @@
-"""What is known of an inequality, after a search for a counterexample and then for a proof."""
+"""The two tests of an inequality: a search for a counterexample, and an attempt at a proof."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from .search import CounterexampleSearch
 
 @dataclass(frozen=True)
 class Sign:
-    """An inequality's standing. It is true unless there is a counterexample.
+    """The outcome of testing an inequality. It is true unless there is a counterexample.
 
     arguments: what its proof uses; empty if there is none.
     general: whether the proof covers all values of the parameters, and not only the model's.
@@ -47,7 +47,7 @@ class Sign:
 
 
 def sample(formula: sp.Expr, search: CounterexampleSearch) -> Sign:
-    """Whether the search finds a point at which `formula` is negative."""
+    """Search for a point at which `formula` is negative."""
     found, count = search.refute(formula)
     if found is None:
         return Sign(samples=count)
@@ -57,7 +57,7 @@ def sample(formula: sp.Expr, search: CounterexampleSearch) -> Sign:
 def prove(
     formulas: Iterable[sp.Expr], search: CounterexampleSearch, scopes: Sequence[Scope]
 ) -> Sign | None:
-    """A proof that none of `formulas` is negative, in the first scope that yields one in time."""
+    """Prove that none of `formulas` is negative, in the first of `scopes` that works in time."""
     for scope in scopes:
         try:
             with time_limit():

@@ -1,4 +1,4 @@
-"""A formula's values at many points, with a measure of their round-off."""
+"""Evaluating a formula at many points in floating point, with a bound on its round-off."""
 
 import functools
 import math
@@ -34,7 +34,7 @@ class Evaluator:
         self._known = {s: (np.asarray(x, float), np.abs(x)) for s, x in at.items()}
 
     def __call__(self, formula: sp.Expr) -> tuple[Any, Any]:
-        """The value, NaN where there is none, and the size that it has if no terms cancel."""
+        """The value, or NaN, and the magnitude that it would have if no terms cancelled."""
         if formula not in self._known:
             with np.errstate(all="ignore"):
                 self._known[formula] = self._computed(formula)

@@ -20,11 +20,12 @@ Proof = frozenset[str] | None  # the arguments that it uses, or None if there is
 
 
 def both(first: Proof, second: Proof) -> Proof:
+    """The union of two proofs, or None if either is missing."""
     return first and second and first | second
 
 
 class Polynomials:
-    """Proofs over one set of symbols.
+    """Proves inequalities between rational functions of one set of symbols.
 
     Args:
         samples: Each symbol's values at some points that meet the facts. They only save time.
@@ -63,7 +64,7 @@ class Polynomials:
         self._facts += [f * g for f, g in itertools.combinations(two_sided, 2)]
 
     def prove(self, formula: sp.Expr) -> Proof:
-        """Why a ratio is not negative, wherever it is defined."""
+        """A proof that a rational function is not negative wherever it is defined, or None."""
         ratio = self._field.from_expr(formula)
         for sign in (1, -1):
             if below := self._by_signs(sign * ratio.denom):
@@ -78,6 +79,7 @@ class Polynomials:
         return self._proofs[goal]
 
     def _attempts(self, goal: PolyElement) -> Iterator[Proof]:
+        """Try in turn the signs of the terms, known square factors, and completing the square."""
         if self._fails_at_a_sample(goal):
             return
         yield self._by_signs(goal)

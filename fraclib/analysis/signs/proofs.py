@@ -28,7 +28,7 @@ class Prover:
         self._algebras.clear()
 
     def prove(self, formula: sp.Expr) -> Proof:
-        """Why `formula` is not negative wherever it is defined, if one of the arguments applies."""
+        """A proof that `formula` is not negative wherever it is defined, or None."""
         return self._by_any(formula.xreplace(self._substitution))
 
     def _by_any(self, formula: sp.Expr) -> Proof:
@@ -46,7 +46,7 @@ class Prover:
         return self._algebras[in_region].prove(ratio)
 
     def _by_centring(self, formula: sp.Expr) -> Proof:
-        """For a sum of a square in one variable, and a part without it that needs the means."""
+        """A proof for a square in one variable plus a part that is free of that variable."""
         for x, centre in self._centre.items():
             if formula.has(x) and centre != 0:
                 rest = formula.xreplace({x: centre})
@@ -55,7 +55,7 @@ class Prover:
         return None
 
     def _by_means(self, formula: sp.Expr) -> Proof:
-        """The argument for Volterra functions, which is the AM-GM inequality in its tangent form.
+        """A proof for a Volterra function, by the AM-GM inequality in its tangent form.
 
         A positive term m that mixes variables is at least m* (1 + log(m/m*)), where m* is its value
         at the centre. The logarithm of a product is a sum, so what is left is a sum of functions of
@@ -109,7 +109,7 @@ class Prover:
         return self._stand_ins[node]
 
     def _stand_in(self, node: sp.Expr) -> sp.Expr:
-        """A variable for a function's value. What is known of that value joins the facts."""
+        """A new variable for a function's value. Its known bounds are added to the facts."""
         new, facts, shift = sp.Dummy(), [], 0
         is_signed = not node.is_nonnegative
         if isinstance(node, sp.sin | sp.cos | sp.tanh):

@@ -1,4 +1,4 @@
-"""Where an inequality is claimed: a region of the variables, and a scope of the constants."""
+"""The domain of an inequality: a region of the variables, and a scope of the constants."""
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -11,7 +11,7 @@ Substitution = Mapping[sp.Symbol, sp.Expr]
 
 @dataclass(frozen=True)
 class Region:
-    """The points at which no `limits` is negative, and no variable but the `signed` ones.
+    """The set where all `limits` are non-negative, as are all variables but the `signed` ones.
 
     centre: each variable's value at the point of interest, as a formula of the constants.
     scales: each variable's typical size.
@@ -35,9 +35,10 @@ class Region:
     def where_zero(
         self, flat: sp.Expr, values: Substitution, keep: Collection[sp.Symbol] = ()
     ) -> Self:
-        """The part where a linear formula is zero. If it can, it leaves those to `keep` free.
+        """The face on which the linear formula `flat` is zero.
 
-        It solves for no variable whose factor is zero at the constants' `values`.
+        It solves for a variable outside `keep` if it can, and never for one whose coefficient is
+        zero at the constants' `values`.
         """
         flat = sp.expand_mul(flat.xreplace(self.solved))
         present = [x for x in self.free if flat.diff(x).xreplace(values) != 0]
@@ -71,7 +72,7 @@ def general_scope(
     facts: Iterable[sp.Expr],
     keep: Collection[sp.Symbol],
 ) -> Scope:
-    """All constants with the signs of `values`, at which `zeros` vanish and `facts` hold.
+    """The scope of all constants with the signs of `values`, where `zeros` and `facts` hold.
 
     Each of `zeros` is solved for one constant, as papers do with the equations of an equilibrium,
     and for one of those to `keep` only if need be. One that cannot be solved is left unused.
@@ -110,5 +111,5 @@ def _sign_of(formula: sp.Expr) -> int:
 
 
 def _then(first: Substitution, second: Substitution) -> dict[sp.Symbol, sp.Expr]:
-    """One substitution that does the work of two."""
+    """The composition of two substitutions."""
     return {**second, **{name: formula.xreplace(second) for name, formula in first.items()}}

@@ -1,4 +1,4 @@
-"""The search for a point at which a formula is negative."""
+"""A random search for a point at which a formula is negative."""
 
 import itertools
 from typing import Any, NamedTuple
@@ -23,12 +23,14 @@ FLOAT_DIGITS = 17  # which spell any float
 
 
 class Counterexample(NamedTuple):
+    """A point, and the formula's negative value there."""
+
     point: dict[str, float]
     value: float
 
 
 class CounterexampleSearch:
-    """Samples of a region, where the constants have the given `values`. They are seeded."""
+    """Seeded samples of a region, and a search from them, at the constants' `values`."""
 
     def __init__(self, region: Region, values: Substitution) -> None:
         self.region, self.values, self._free = region, values, region.free
@@ -50,7 +52,7 @@ class CounterexampleSearch:
         return free | {x: Evaluator(free)(formula)[0] for x, formula in self.region.solved.items()}
 
     def refute(self, formula: sp.Expr) -> tuple[Counterexample | None, int]:
-        """A point at which `formula` is certainly negative, and at how many it had a value."""
+        """A verified counterexample or None, and the number of points that were tried."""
         formula = formula.xreplace(self.region.solved)
         points, scores = self._scored(
             formula, np.vstack([self.points, self._along_least_curvature(formula)])
@@ -76,9 +78,9 @@ class CounterexampleSearch:
         return None
 
     def _along_least_curvature(self, formula: sp.Expr) -> Array:
-        """Points along the line on which `formula` bends down most from the centre.
+        """Points along the Hessian's eigenvector of least eigenvalue, through the centre.
 
-        With many variables, the directions in which it does may be too few for samples to meet.
+        With many variables, random samples may miss the few directions of negative curvature.
         """
         steps = STRIDE * np.diag(self._scales)
         size, hessian = len(steps), np.zeros_like(steps)
@@ -109,6 +111,7 @@ class CounterexampleSearch:
         return None
 
     def _sample(self) -> Array:
+        """Random points near the centre, at its scale, and at all scales."""
         random, scales, shape = self._random, self._scales, (SAMPLES, len(self._free))
         # Half of the near points have one distance for all variables, and half have one for each.
         decades = random.uniform(-DECADES, 0, shape)
@@ -122,6 +125,7 @@ class CounterexampleSearch:
         return random.permutation(self._reflect(points))
 
     def _reflect(self, points: Array) -> Array:
+        """The points with every variable made non-negative, except the signed ones."""
         return np.where(self._signed, points, np.abs(points))
 
     def _rescale(self, points: Array, low: float, high: float) -> Array:
@@ -136,7 +140,7 @@ class CounterexampleSearch:
         return inside
 
     def _moved_inside(self, points: Array) -> Array:
-        """Each point outside goes to the boundary, on its way to one inside, or a little beyond."""
+        """The points, with each one outside the region bisected to just inside its boundary."""
         inside = self._is_inside(points)
         if inside.all() or not inside.any():
             return points[inside]
@@ -150,7 +154,7 @@ class CounterexampleSearch:
         return np.vstack([points[inside], good + depth * (anchors - good)])
 
     def _scored(self, formula: sp.Expr, points: Array) -> tuple[Array, Array]:
-        """The points that count, and the formula there as a share of its terms, less round-off."""
+        """The valid points, and the formula there relative to its terms, plus round-off."""
         evaluate = Evaluator(self.at(points))
         value, size = evaluate(formula)
         terms = sum(np.abs(evaluate(term)[0]) for term in sp.Add.make_args(formula))
@@ -169,12 +173,12 @@ class CounterexampleSearch:
         return self._reflect(chosen + reach * distance * self._random.normal(size=chosen.shape))
 
     def _decades_from_typical(self, points: Array) -> Array:
-        """Decades from the typical sizes, so that a counterexample is one that a reader expects."""
+        """Each point's distance from the typical sizes, in decades. Nearer ones read better."""
         sizes = np.where(points == 0, 0.1, np.abs(points) / self._scales)
         return np.abs(np.log10(sizes)).sum(axis=1)
 
     def _verified(self, formula: sp.Expr, point: Array) -> Counterexample | None:
-        """The point that these decimals spell, if it is a counterexample in high precision."""
+        """The counterexample at `point`, if high-precision arithmetic confirms it."""
         evaluate = Evaluator(self.at(point))
         exact = {
             **{name: sp.Float(value, DIGITS) for name, value in self.values.items()},

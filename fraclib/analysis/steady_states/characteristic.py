@@ -1,12 +1,12 @@
-"""Stability with delays: how many roots of the characteristic equation lie right of the axis.
+"""Stability with delays, by counting the characteristic roots in the right half-plane.
 
-A disturbance exp(s t) of y = y0 + a f + b I^β[f] needs, with p = s^β,
+A perturbation exp(s t) of y = y0 + a f + b I^β[f] needs, with p = s^β,
 
     det(p - (a p + b) A(s)) = 0, where A(s) = Σ A_k exp(-s τ_k).
 
-The roots are endless in number, so they are counted by the argument principle: from how the
-determinant turns as s climbs the imaginary axis. Above the frequency at which the delayed terms
-stop mattering, the rest of that turn has a closed form.
+There are infinitely many roots, so they are counted by the argument principle, from the change in
+the determinant's argument as s moves up the imaginary axis. Above the frequency at which the
+delayed terms stop mattering, the rest of that change has a closed form.
 """
 
 import math
@@ -31,11 +31,11 @@ BESIDE = 1e-8  # relative; steps in p this short hold all of such a turn
 
 
 class RootCount(NamedTuple):
-    """The roots of a characteristic equation.
+    """The result of counting the roots of a characteristic equation.
 
-    `growing` is their number on the right of the axis: infinite if they are too many to count, and
-    NaN if that is unknown. `on_axis` tells if one lies on it. `frequency` is the ω on it at
-    which the determinant changes fastest, as it does beside a root.
+    `growing` is their number in the right half-plane: infinite if they are too many to count, and
+    NaN if that is unknown. `on_axis` says whether one lies on the imaginary axis. `frequency` is
+    the ω at which the determinant changes fastest, as it does beside a root.
     """
 
     growing: float
@@ -45,7 +45,7 @@ class RootCount(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Characteristic:
-    """The linearisation at an equilibrium: `matrices` maps each lag, with zero, to its A_k.
+    """The characteristic equation at an equilibrium. `matrices` maps each lag, and 0, to A_k.
 
     `conserved` roots at zero are known to belong to totals, and do not make it neutral.
     """
@@ -71,7 +71,7 @@ class Characteristic:
 
 
 class _ImaginaryAxis:
-    """The imaginary axis, along which p = size × `ray`."""
+    """The argument principle along the imaginary axis of s, on which p = size × `ray`."""
 
     def __init__(self, equation: Characteristic, a: float, b: float, beta: float) -> None:
         self._a, self._b, self._beta = a, b, beta
@@ -102,19 +102,20 @@ class _ImaginaryAxis:
         return sum((A * np.exp(-s * lag) for lag, A in self._delayed.items()), 0 * self._identity)
 
     def _logarithm(self, p: Array) -> Array:
+        """The complex logarithm of the determinant at each p."""
         plain, weight = self._split(p)
         signs, logs = np.linalg.slogdet(plain - weight * self._delayed_terms(p))
         return np.maximum(logs, -1 / ROUND_OFF) + 1j * np.angle(signs)
 
     def _gains(self, p: Array) -> Array:
-        """How much the delayed terms amplify a disturbance: exact for one lag, else a bound."""
+        """The loop gain of the delayed terms: exact for one lag, and otherwise a bound."""
         plain, weight = self._split(p)
         loops = [np.linalg.solve(plain, weight * A) for A in self._delayed.values()]
         loop = loops[0] if len(loops) == 1 else sum(map(np.abs, loops), 0 * self._identity * weight)
         return np.abs(np.linalg.eigvals(loop)).max(axis=1, initial=0)
 
     def roots(self) -> RootCount:
-        """The count, if the frequencies at which the delayed terms matter are few enough."""
+        """Count the roots, unless the delayed terms matter over too many frequencies."""
         if not np.isfinite(self._poles).all():
             return RootCount(math.nan)
         gains = self._gains(self._sizes * self._ray)
@@ -133,7 +134,7 @@ class _ImaginaryAxis:
         return self._counted(np.union1d(sizes, even[even > sizes[0]]))
 
     def _counted(self, sizes: Array) -> RootCount:
-        """The count from the determinant's turn. Beyond `sizes`, the gain is below 1."""
+        """The count from the determinant's winding. Beyond `sizes`, the gain is below 1."""
         sizes, changes = self._followed(sizes)
         # The path rounds the origin, where there may be a root, and returns through infinity.
         arc = sizes[0] * self._ray ** np.linspace(0, 1, PER_TURN * len(self._identity) + 2)
@@ -148,7 +149,7 @@ class _ImaginaryAxis:
         return RootCount(max(growing, 0), bool(on_axis), float(sizes[steepest] ** (1 / self._beta)))
 
     def _followed(self, sizes: Array) -> tuple[Array, Array]:
-        """`sizes`, with more where the determinant changes quickly, and its changes."""
+        """Refine `sizes` where the determinant changes quickly. Also returns those changes."""
         logs = self._logarithm(sizes * self._ray)
         while True:
             quick = np.abs(changes := _changes(logs)) > LARGEST_CHANGE
@@ -163,7 +164,7 @@ class _ImaginaryAxis:
             logs = np.insert(logs, places, self._logarithm(middles * self._ray))
 
     def _remaining_turn(self, p: complex) -> float:
-        """From `p` up the axis and round to the positive reals, factor by factor."""
+        """The change in argument from `p` up the axis and round to the positive reals."""
         plain, weight = self._split(np.array([p]))
         loop = np.linalg.solve(plain, weight * self._delayed_terms(np.array([p])))[0]
         factors = np.r_[1 - self._poles / p, 1 - np.linalg.eigvals(loop)]
@@ -171,5 +172,5 @@ class _ImaginaryAxis:
 
 
 def _changes(logs: Array) -> Array:
-    """The differences of complex logarithms, each with the smallest turn."""
+    """The differences of complex logarithms, with their phases unwrapped."""
     return np.diff(logs.real) + 1j * np.diff(np.unwrap(logs.imag))

@@ -42,7 +42,7 @@ def newton_search(model: Model, totals: Array, known: list[Root], starts: int) -
 
 
 def root_near(model: Model, totals: Array, start: Array) -> Array | None:
-    """The root that Newton's method reaches from `start`, unless that empties some state."""
+    """The root that Newton's method reaches from `start`. None if an occupied state empties."""
     y, _ = _solved(model, totals, start[None].copy())
     return y[0] if len(y) and y[0][start > 0].all() else None
 
@@ -52,7 +52,7 @@ def _scale(model: Model) -> float:
 
 
 def _solved(model: Model, totals: Array, starts: Array) -> tuple[Array, Array]:
-    """The roots that some of the `starts` lead to, and the equations' slopes there."""
+    """The roots that some of the `starts` converge to, and the Jacobian at each."""
     system, y0 = model.system(), np.array([*model.initial.values()])
 
     def linearised(y: Array) -> tuple[Array, Array]:
@@ -76,7 +76,7 @@ def _starts(count: int, size: int) -> Array:
 
 
 def _iterated(linearised: Callable[[Array], tuple[Array, Array]], y: Array, scale: float) -> Array:
-    """Where Newton's method takes each row of `y`, which is overwritten."""
+    """Apply Newton's method to each row of `y`, in place."""
     moving = np.arange(len(y))
     for _ in range(MAX_ITERATIONS):
         before = y[moving]
@@ -97,7 +97,7 @@ def _times(matrices: Array, vectors: Array) -> Array:
 
 
 def _stands_for(known: Root, root: Root, scale: float) -> bool:
-    """Whether `root` is the `known` point, or is free only in states that the known one is."""
+    """Whether `root` duplicates `known`: the same point, or on a continuum in the same states."""
     if root.free and set(root.free) <= set(known.free):
         return True
     return bool(np.allclose(known.y, root.y, rtol=SAME_RTOL, atol=SAME_ATOL * scale))

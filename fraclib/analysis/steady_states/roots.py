@@ -29,7 +29,7 @@ Polynomials = list[Any]
 
 @dataclass
 class Root:
-    """A point, or one point of a continuum along which the states `free` vary."""
+    """A root of the equations, or one point of a continuum along which the states `free` vary."""
 
     y: Array
     free: tuple[int, ...] = ()
@@ -42,7 +42,7 @@ class NotRational(Exception):
 
 
 class ExactSearch:
-    """`roots` of the equations. `complete` is false if part of them defied the search."""
+    """Finds the `roots` of rational equations. `complete` is false if some may be missing."""
 
     def __init__(
         self, equations: Sequence[sp.Expr], states: Sequence[sp.Symbol], near: Array
@@ -133,7 +133,7 @@ class ExactSearch:
                 yield Root(y, exact=point)
 
     def _continuum(self, basis: Polynomials) -> Iterator[Root]:
-        """One point of it, found by fixing as many states as it has dimensions."""
+        """One point of a continuum, found by fixing as many states as it has dimensions."""
         gens, linear = self._ring.gens, all(p.is_linear for p in basis)
         self.complete &= linear  # a curved one could hide other roots
         free = tuple(i for i in range(self._size) if not self._is_fixed(basis, i))

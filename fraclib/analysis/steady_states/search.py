@@ -1,4 +1,4 @@
-"""A model's non-negative equilibria, and their stability."""
+"""`equilibria`: finds a model's non-negative equilibria, exactly or else numerically."""
 
 from typing import cast
 
@@ -72,12 +72,12 @@ def equilibria(model: Model, *, quick: bool = False, t: float | None = None) -> 
 
 
 class SteadyStateEquations:
-    """The equations of a model's equilibria. Its coefficients must be constant.
+    """The equations for the equilibria of a model with constant coefficients.
 
-    In `model` each counter decays to zero, since it would never settle. `undelayed` is that model with
-    the `steady_equations`, to which `weight` belongs. `laws` holds the weights of each total that
-    the equations conserve, and `totals` the same as floats. Of the totals that only a delay
-    changes, `fixed` have a known end and `loose` have none.
+    In `model` each counter decays to zero, since it would never settle. `undelayed` is that model
+    with the `steady_equations`, to which `weight` is passed. `laws` holds the weights of each
+    conserved total, and `totals` the same as floats. Of the totals that only a delay changes,
+    `fixed` counts those whose final value is known, and `loose` the others.
     """
 
     def __init__(self, model: Model, weight: float = 1.0) -> None:
@@ -109,7 +109,7 @@ class SteadyStateEquations:
 def equilibrium_at(
     model: Model, root: Root, within: Array, is_counter: Array | bool = False, fixed: int = 0
 ) -> Equilibrium:
-    """The equilibrium, as judged by disturbances `within` the span of some columns.
+    """The equilibrium at `root`, linearised in the subspace that the columns `within` span.
 
     `fixed` is the number of totals that end where they began, although a delay changes them.
     """
@@ -125,7 +125,7 @@ def equilibrium_at(
 
 
 def search(model: Model, t: float | None, why: str) -> Equilibria:
-    """`why` is a reason not to try the exact search, if there is one."""
+    """Find the equilibria. `why` is the reason to skip the exact search, or empty."""
     whole = autonomous(model, t, "an equilibrium")
     steady = SteadyStateEquations(whole)
     model, totals = steady.undelayed, steady.totals
@@ -155,7 +155,7 @@ def search(model: Model, t: float | None, why: str) -> Equilibria:
 
 
 def _eigenvalues(model: Model, root: Root, within: Array) -> NDArray[np.complex128]:
-    """Those for disturbances `within` the span of some columns, largest real part first."""
+    """The Jacobian's eigenvalues in the subspace `within`, largest real part first."""
     jacobian = model.jacobian(0, root.y)
     if not np.isfinite(jacobian).all():
         return np.full(within.shape[1], np.nan, dtype=complex)
@@ -167,7 +167,7 @@ def _eigenvalues(model: Model, root: Root, within: Array) -> NDArray[np.complex1
 
 
 def _note(found: list[Equilibrium], why: str, accumulating: list[str]) -> str:
-    """What a reader must know to interpret the list."""
+    """The note on a list of equilibria: why it may be incomplete, and how to read it."""
     notes = [f"The search may be incomplete, because {why}."] if why else []
     for state in accumulating:
         notes.append(
@@ -182,7 +182,7 @@ def _note(found: list[Equilibrium], why: str, accumulating: list[str]) -> str:
 
 
 def _show_disease_free(model: Model, roots: list[Root], is_counter: NDArray[np.bool_]) -> None:
-    """Move the point that stands for a continuum to the disease-free state, if that is on it."""
+    """Represent a continuum by the disease-free state, if that lies on it."""
     try:
         y = np.where(is_counter, 0, settle_without_infection(model, naive_population(model)))
     except ValueError:
@@ -199,7 +199,7 @@ def _show_disease_free(model: Model, roots: list[Root], is_counter: NDArray[np.b
 def _exact_search(
     equations: list[sp.Expr], states: list[sp.Symbol], near: Array
 ) -> tuple[list[Root], str]:
-    """The roots, and why some may be missing."""
+    """The exact roots, and the reason why some may be missing, which may be empty."""
     try:
         with time_limit():
             exact = ExactSearch(equations, states, near)

@@ -1,4 +1,4 @@
-"""Equilibria as results: their states, and their stability under an operator."""
+"""The `Equilibrium` and `Equilibria` results, with their stability under an operator."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field

@@ -1,1 +1,1 @@
-"""What the equations say of the population: who is counted, and who moves where."""
+"""The structure of a model: which states count people, and how people move between them."""

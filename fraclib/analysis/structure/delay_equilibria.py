@@ -1,7 +1,7 @@
-"""A model with delays, as the analyses that do not follow time see it.
+"""Removing delays from a model, for the analyses of its equilibria and R0.
 
-At rest the past equals the present. But people who wait out a delay, as in E' = g - g(t - τ), then
-drop out of the equations, and must be put back: E holds τ g of them.
+At an equilibrium the past equals the present. But the people in transit during a delay, as in E' =
+g - g(t - τ), then drop out of the equations, and must be put back: E holds τ g of them.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -23,7 +23,7 @@ from ..symbolic import (
 def without_delays(model: Model) -> Model:
     """The model without delays that has the same R0.
 
-    People leave a state that they only wait in at the rate 1/τ, and so stay as long on average.
+    A fixed stay of τ in a state becomes an exit at the rate 1/τ, which has the same mean.
     """
     if not model.delays:
         return model
@@ -51,7 +51,7 @@ def without_delays(model: Model) -> Model:
 
 
 def _replaced(rate: sp.Expr, old: sp.Expr, new: sp.Expr, states: Collection[str]) -> sp.Expr:
-    """`rate`, with any constant multiple of the sum `old` among its terms made one of `new`."""
+    """`rate`, with any constant multiple of the sum `old` replaced by that multiple of `new`."""
     variables = [*map(symbol, states)]
 
     def varying(term: sp.Expr) -> sp.Expr:
@@ -66,7 +66,7 @@ def _replaced(rate: sp.Expr, old: sp.Expr, new: sp.Expr, states: Collection[str]
 
 
 def delayed_totals(equations: Sequence[sp.Expr]) -> dict[int, list[sp.Rational]]:
-    """The weights of each total that would be conserved but for a delay, by one of its states."""
+    """The totals that would be conserved without the delays, as {a state's index: weights}."""
     true = conservation_laws(tuple(equations))
     apparent = conservation_laws(tuple(map(undelayed, equations)))
     if len(apparent) == len(true):
@@ -104,7 +104,10 @@ def steady_equations(
 
 
 def _in_transit(rate: sp.Expr, states: Sequence[str]) -> sp.Expr | None:
-    """Σ τ h for a `rate` of Σ h - h(t - τ). None if a term mixes states at different times."""
+    """The number in transit, Σ τ h, for a `rate` of Σ h - h(t - τ).
+
+    None if a term mixes states at different times.
+    """
     found = sp.S.Zero
     for term, factor in terms(rate).items():
         if delays := delays_in([term]):
@@ -116,7 +119,7 @@ def _in_transit(rate: sp.Expr, states: Sequence[str]) -> sp.Expr | None:
 
 
 def _at_initial_values(model: Model, formula: sp.Expr) -> sp.Expr:
-    """`formula` at the initial values, in the parameters that those follow."""
+    """`formula` at the initial values, with those that are formulas kept symbolic."""
     follow = {name: f for name, f in model.formulas.items() if name in model.states}
     for name in reversed(follow):  # each follows those that it uses
         formula = formula.xreplace({symbol(name): follow[name]})

@@ -1,4 +1,4 @@
-"""The groups in which people move, and who in each is still naive to the infection."""
+"""Subpopulations, such as hosts and vectors, and which of their states are never-infected."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -13,7 +13,7 @@ from .transfers import Items, TermTable, with_remainders
 
 @dataclass(frozen=True)
 class Group:
-    """States that exchange people: the hosts, say, apart from the vectors.
+    """A set of states that exchange people, such as the hosts or the vectors.
 
     The `past` members are infected or have been. The `naive` are susceptible and have not.
     """
@@ -25,7 +25,7 @@ class Group:
 
 @lru_cache(maxsize=128)
 def find_groups(items: Items, states: tuple[str, ...], infected: tuple[str, ...]) -> list[Group]:
-    """The groups among the states of `items`, which are those of `states` that count people."""
+    """The groups among the states of `items`, which are the `states` that count people."""
     term_table, names = TermTable(dict(items), states), np.array([state for state, _ in items])
     links = np.zeros((len(names), len(names)))  # 1 at [i, j] where people move from i to j
     for j, row in enumerate(term_table.rows.values()):

@@ -1,4 +1,4 @@
-"""How many people there are, and where they were before the disease."""
+"""A model's population sizes, and its population before any infection."""
 
 import math
 from collections.abc import Mapping
@@ -22,13 +22,16 @@ MIN_POPULATION_SHARE = (
 
 
 def groups(model: Model) -> list[Group]:
-    """The model's people, in groups that stay apart."""
+    """The model's subpopulations, between which nobody moves."""
     items = tuple((state, model.equations[state]) for state in population_states(model))
     return find_groups(items, model.states, model.infected)
 
 
 def before_infection(model: Model, values: Mapping[str, Any]) -> dict[str, Any]:
-    """The states' `values`, numbers or symbols, with all past infection susceptible again."""
+    """The states' `values` with everyone who is or was infected made susceptible.
+
+    The values may be numbers or symbols.
+    """
     y = dict(values)
     for group in groups(model):
         occupied = [state for state in group.naive if model.initial[state]]
@@ -47,15 +50,15 @@ def with_totals(model: Model, y: dict[str, Any]) -> dict[str, Any]:
 
 
 def naive_population(model: Model) -> Array:
-    """The initial population, with everyone infected or past infection made susceptible again."""
+    """The initial state as a vector, with everyone who is or was infected made susceptible."""
     return np.array([*before_infection(model, model.initial).values()], dtype=float)
 
 
 def named_totals(model: Model) -> dict[tuple[str, ...], sp.Expr]:
     """{states: their total} for each closed population whose size the model gives.
 
-    That is the N of β S I/N, or a parameter that no equation uses, if it has about that size.
-    Failing a name, it is a number written in the place of N, or 1.
+    The total is the N of β S I/N, or a parameter that no equation uses, if its value is about the
+    population's size. Otherwise it is a number written in the place of N, or 1.
     """
     separate = [group.members for group in groups(model)]
     everyone = tuple(state for members in separate for state in members)
@@ -72,6 +75,7 @@ def named_totals(model: Model) -> dict[tuple[str, ...], sp.Expr]:
 def _totals_by_name(
     model: Model, populations: list[tuple[str, ...]]
 ) -> dict[tuple[str, ...], sp.Expr]:
+    """{states: parameter} for those of `populations` whose size one parameter gives."""
     contacts = _divided_contacts(model)
     closeness = {  # how many of the population's states meet in a contact that the name divides
         (name, members): max((len(met.intersection(members)) for met in meetings), default=0)
@@ -90,7 +94,7 @@ def _totals_by_name(
 
 
 def _has_size(model: Model, members: tuple[str, ...], size: float) -> bool:
-    """Whether they are a closed population of about that size, with or without the first cases."""
+    """Whether `members` is a closed population of about `size`, with or without the first cases."""
     total = sum(model.initial[state] for state in members)
     healthy = sum(model.initial[state] for state in members if state not in model.infected)
     near = abs(total - size) <= ROUNDING * total or math.isclose(healthy, size)
@@ -98,7 +102,10 @@ def _has_size(model: Model, members: tuple[str, ...], size: float) -> bool:
 
 
 def _numeric_divisors(model: Model, group: Group) -> list[sp.Expr]:
-    """The 1000 of β S I/1000. Without a β beside it, such a number is a rate and no size."""
+    """The numbers that divide a group's contacts, such as the 1000 of β S I/1000.
+
+    Without a parameter such as β beside it, the number is a rate and is left out.
+    """
     return sorted(
         -1 / factor
         for state in group.naive
@@ -111,7 +118,10 @@ def _numeric_divisors(model: Model, group: Group) -> list[sp.Expr]:
 
 
 def _divided_contacts(model: Model) -> dict[str, list[set[str]]]:
-    """For each parameter that divides contacts alone, or is unused, the states that meet there."""
+    """{parameter: the states in each contact term that it divides}, for candidates for N.
+
+    A candidate divides only contact terms, or is unused.
+    """
     return _find_divided_contacts(tuple(model.equations.items()), tuple(model.parameters))
 
 
@@ -129,7 +139,7 @@ def _find_divided_contacts(items: Items, parameters: tuple[str, ...]) -> dict[st
 
 
 def _is_closed(model: Model, members: tuple[str, ...]) -> bool:
-    """Whether their total stays constant while nobody is infected."""
+    """Whether the total of `members` stays constant while nobody is infected."""
     zeros = {symbol(state): sp.S.Zero for state in model.infected}
     balance = sp.Add(*(model.equations[state] for state in members)).xreplace(zeros)
     return all(
@@ -159,7 +169,7 @@ def mismatched_totals(model: Model) -> list[tuple[str, tuple[str, ...]]]:
 
 
 def varied(model: Model, values: Mapping[str, float]) -> Model:
-    """`model.with_values`, except that a closed population grows with the N that names its size."""
+    """`model.with_values`, but a closed population is rescaled when its size N changes."""
     changed = model.with_values(values)
     try:
         divisors = _divided_contacts(model)

@@ -1,4 +1,4 @@
-"""Which states count people, as counters and the load of a virus do not."""
+"""Classifying states as people, counters, running totals, or others such as a viral load."""
 
 import math
 from functools import lru_cache
@@ -17,9 +17,10 @@ ROUNDING = 0.01  # papers round a total, or add the first cases to it, by up to 
 
 
 def counters(model: Model) -> list[str]:
-    """The states that only keep count: by declaration, or of flows complete without them.
+    """The states that only count a flow, such as cumulative cases.
 
-    A counter may count a share of a flow, such as the cases that are reported.
+    A counter appears in no equation, and is either declared auxiliary or gains flows that balance
+    without it. It may count a share of a flow, such as the cases that are reported.
     """
     accumulating = accumulating_states(model)
     if not accumulating:
@@ -83,7 +84,7 @@ def running_totals(model: Model) -> dict[str, tuple[str, ...]]:
 
 
 def population_states(model: Model) -> list[str]:
-    """The states less those declared auxiliary and those that plainly are."""
+    """The states that count people: not auxiliary, nor counters, totals or viral loads."""
     left_out = {*model.auxiliary, *counters(model), *running_totals(model)}
     equations = {s: e for s, e in model.equations.items() if s not in left_out}
     if not equations:
@@ -99,10 +100,11 @@ def population_states(model: Model) -> list[str]:
 def _possible_non_hosts(
     items: Items, states: tuple[str, ...], infected: tuple[str, ...]
 ) -> dict[str, set[sp.Expr]]:
-    """States such as a virus or an immune response, with what they gain from other states.
+    """States that may be a virus or an immune response, each with its gains from other states.
 
-    Others feed a load at no loss. It passes to no person, and decays at a rate that no person has.
-    States that pass into each other or decay alike are therefore loads together or not at all.
+    Other states feed such a state without losing anything. It flows to no state of people, and
+    decays at a rate that none of those has. So states that flow into each other or decay at the
+    same rate are classified together.
     """
     rows = {state: terms(equation) for state, equation in items}
     decay = {

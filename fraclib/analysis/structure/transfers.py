@@ -1,4 +1,4 @@
-"""Who moves where, as far as the terms of the equations tell.
+"""Matching one equation's losses to another's gains, to infer the transfers between states.
 
 Nothing here depends on the values, or on the order or names of the states.
 """
@@ -32,27 +32,27 @@ class TermTable:
         return names_in(term).difference(self.states)
 
     def is_multiple(self, term: sp.Expr, of: sp.Expr) -> bool:
-        """Whether `term` has all that `of` has, as p γ I has γ I."""
+        """Whether `term` has every symbol of `of`, as p γ I has those of γ I."""
         return term == of or (bool(self.rate_names(of)) and names_in(of) <= names_in(term))
 
     def is_share(self, term: sp.Expr, of: sp.Expr) -> bool:
-        """Whether it is a multiple in which the same states meet."""
+        """Whether `term` is a multiple of `of` with the same states as factors."""
         return self.is_multiple(term, of) and (
             factors_in(term, self.states) == factors_in(of, self.states)
         )
 
     def _only_reduces_a_gain(self, state: str, loss: sp.Expr) -> bool:
-        """As -p γ I does in (1 - p) γ I."""
+        """Whether a loss is part of a gain, as -p γ I is of (1 - p) γ I."""
         return any(f > 0 and self.is_share(loss, gain) for gain, f in self.rows[state].items())
 
     def sources(self, gain: sp.Expr) -> set[str]:
-        """The states that lose this gain, or a whole of which it is a share."""
+        """The states that lose this gain, or lose a term of which it is a share."""
         return {state for state, loss in self._losses if self.is_share(gain, loss)}
 
 
 @lru_cache(maxsize=128)
 def with_remainders(items: Items) -> tuple[dict[str, sp.Expr], dict[sp.Symbol, sp.Expr]]:
-    """The equations with a symbol for each state that has none of its own, and what each means.
+    """The equations with a symbol for each eliminated state, and the formula of each symbol.
 
     A reduced model writes such a state as the remainder of a total, as in S = N - I - R.
     """
@@ -81,7 +81,7 @@ def with_remainders(items: Items) -> tuple[dict[str, sp.Expr], dict[sp.Symbol, s
 
 
 def _is_remainder(bracket: sp.Expr, state: str, states: tuple[str, ...]) -> bool:
-    """Whether it is a total less some states, of which `state` is one."""
+    """Whether `bracket` is a total less some states, of which `state` is one."""
     row, inside = terms(bracket), names_in(bracket).intersection(states)
     total = [factor for term, factor in row.items() if names_in(term).isdisjoint(states)]
     subtracted = {
@@ -96,7 +96,10 @@ def _is_remainder(bracket: sp.Expr, state: str, states: tuple[str, ...]) -> bool
 def _opened_remainders(
     equation: sp.Expr, state: str, states: tuple[str, ...]
 ) -> list[tuple[sp.Expr, sp.Expr]]:
-    """(β I, N - I - R) for β N I - β I² - β I R in the equation for I."""
+    """The remainders that are multiplied out in an equation, as (rate, remainder).
+
+    For β N I - β I² - β I R in the equation for I, that is (β I, N - I - R).
+    """
     row, found = dict(terms(equation)), []
     for loss, factor in terms(equation).items():
         rate = loss / symbol(state)

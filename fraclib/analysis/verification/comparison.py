@@ -1,4 +1,4 @@
-"""Whether two formulas are equal: by algebra, or else at random points."""
+"""Testing whether two formulas are equal: by algebra, or else at random points."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -104,7 +104,7 @@ class FormulaCheck:
 def compare(
     left: sp.Matrix, right: sp.Matrix, typical: Mapping[str, float], prove: bool
 ) -> tuple[FormulaCheck, list[int]]:
-    """The outcome, and the places of the entries that differ, counted row by row from 0."""
+    """Compare two matrices. Also returns the flat indices of the entries that differ."""
     proved = [a == b or (prove and _is_zero(a - b)) for a, b in zip(left, right, strict=True)]
     open_entries = [i for i, zero in enumerate(proved) if not zero]
     if not open_entries:
@@ -157,7 +157,7 @@ def _plain_number(value: Any) -> float | complex:
 
 
 def _is_zero(difference: sp.Expr) -> bool:
-    """Whether multiplying out shows it."""
+    """Whether multiplying out shows that `difference` is zero."""
     if difference == 0 or not difference.free_symbols:
         return bool(difference == 0)
     # A value at one point settles most unequal pairs, far sooner than cancelling would.

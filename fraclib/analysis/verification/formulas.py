@@ -1,4 +1,4 @@
-"""A printed formula against the derived one."""
+"""Checking a paper's printed formulas against those derived from its model."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -163,7 +163,7 @@ def check_equilibrium(
 
 
 def _tied_parameters(model: Model, symbols: set[sp.Symbol]) -> dict[str, sp.Expr]:
-    """The formulas of the parameters among `symbols` that follow others, and of those they use."""
+    """The formulas of the derived parameters among `symbols`, and of those that they use."""
     return formula_dependencies(model, {s.name for s in symbols}.intersection(model.parameters))
 
 
@@ -184,7 +184,7 @@ def _entry_names(name: str | Sequence[str], rows: int, columns: int) -> list[str
 
 
 def _as_written(model: Model, formulas: Any, extra: Mapping[str, float]) -> list[sp.Expr]:
-    """The formulas row by row, with the shorthands that they were written in."""
+    """The printed formulas row by row, with their definitions not expanded."""
     if isinstance(formulas, list | tuple | sp.MatrixBase):
         return [entry for part in formulas for entry in _as_written(model, part, extra)]
     if isinstance(formulas, sp.Basic):

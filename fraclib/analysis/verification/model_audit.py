@@ -1,4 +1,4 @@
-"""Faults that show in the equations themselves, before anything is solved."""
+"""`audit`: finds unbalanced terms, loss of positivity and unused parameters, without a solve."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -126,6 +126,7 @@ def audit(model: Model) -> Audit:
 
 
 def _unbalanced_gains(model: Model, equations: Mapping[str, sp.Expr]) -> Iterator[Finding]:
+    """Findings for the gains that no state loses and that are not births."""
     births = _birth_rates(model, equations)
 
     def suspect(equations: Mapping[str, sp.Expr]) -> list[tuple[str, sp.Expr]]:
@@ -154,20 +155,21 @@ def _unbalanced_gains(model: Model, equations: Mapping[str, sp.Expr]) -> Iterato
 
 
 def _is_from_a_remainder(model: Model, state: str, gain: sp.Expr) -> bool:
+    """Whether a gain comes from an eliminated state, such as N - I - R."""
     term = gain.as_coeff_Mul()[1]
     complete = with_remainders(tuple(model.equations.items()))[0]
     return bool(terms(complete[state]).get(term, 0) < terms(model.equations[state]).get(term, 0))
 
 
 def _is_normalisation_term(model: Model, state: str, gain: sp.Expr) -> bool:
-    """Where states are shares, deaths at the rate α i add α i x to every state x."""
+    """Whether a gain is the α i x that deaths at the rate α i add to each share x."""
     per_head = gain.as_coeff_Mul()[1] / symbol(state)
     gainers = [s for s, e in model.equations.items() if terms(e).get(per_head * symbol(s), 0) > 0]
     return len(gainers) > 1 and bool(factors_in(per_head, model.states))
 
 
 def _unbalanced_losses(model: Model, equations: Mapping[str, sp.Expr]) -> Iterator[Finding]:
-    """Contacts with the infected that take people out of a state and put them in none."""
+    """Findings for the contacts that take people out of a state and put them in none."""
     parts = {state: collect_by_states(f, model.states) for state, f in equations.items()}
     gained = {
         part
@@ -202,10 +204,10 @@ def _unbalanced_losses(model: Model, equations: Mapping[str, sp.Expr]) -> Iterat
 
 
 def _birth_rates(model: Model, equations: Mapping[str, sp.Expr]) -> list[set[str]]:
-    """The names in each per-head birth rate.
+    """The names in each per-capita birth rate.
 
-    The susceptible have children. So a rate is one of birth if they gain it from themselves, or
-    if some state gains it from them and from others alike.
+    A rate is taken for births if a susceptible state gains it from itself, or if some state gains
+    it from the susceptible and from others alike.
     """
     susceptible = {
         state
@@ -231,7 +233,7 @@ def _birth_rates(model: Model, equations: Mapping[str, sp.Expr]) -> list[set[str
 
 
 def _positivity_violations(model: Model) -> Iterator[Finding]:
-    """States whose equation is negative somewhere on the face where they are zero."""
+    """Findings for the states whose derivative can be negative where they are zero."""
     rng, size = np.random.default_rng(0), len(model.states)
     counting = counters(model)
     total = sum(abs(y) for state, y in model.initial.items() if state not in counting) or 1.0
@@ -255,7 +257,7 @@ def _positivity_violations(model: Model) -> Iterator[Finding]:
 
 
 def _delayed_losses(model: Model) -> Iterator[Finding]:
-    """Losses that go on when their state is empty, because they follow its past.
+    """Findings for the delayed losses that go on when their state is empty.
 
     That is sound where they only remove earlier arrivals, and the state starts with all who
     arrived during the history.

@@ -1,4 +1,4 @@
-"""A printed and a derived formula in LaTeX, as far as they are short enough to read."""
+"""Typesetting a printed and a derived formula in LaTeX, where they are short enough to read."""
 
 import itertools
 from typing import NamedTuple
@@ -25,7 +25,7 @@ class Typeset(NamedTuple):
 
 
 def typeset(model: Model, name: str, written: sp.Expr, derived: sp.Expr) -> Typeset:
-    """The formula as `written`, the `derived` one, and the first minus the second."""
+    """Typeset the formula as `written`, the `derived` one, and the first minus the second."""
     difference = model.expression(written) - derived
     if _size(written) > MAX_NODES:
         written = _shortest(model, model.expression(written))
@@ -42,7 +42,7 @@ def _if_short(model: Model, formula: sp.Expr) -> str:
 
 
 def _size(formula: sp.Expr) -> int:
-    """The count of a formula's nodes, given up soon after the largest that matters."""
+    """The number of nodes in a formula, counted only up to just above MAX_NODES_TO_SHORTEN."""
     nodes = itertools.islice(sp.preorder_traversal(formula), MAX_NODES_TO_SHORTEN + 1)
     return sum(1 for _ in nodes)
 

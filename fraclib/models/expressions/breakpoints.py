@@ -19,16 +19,17 @@ MAX_BREAKPOINTS = 100_000  # of one floor; each costs the solver a fresh start
 
 
 def _switching_function(jump: sp.Expr) -> sp.Expr:
-    """What crosses zero as a step or comparison switches, or a whole number as a floor does."""
+    """The expression that is zero where a step or comparison jumps, or whole where a floor does."""
     return jump.args[0] - jump.args[1] if isinstance(jump, Comparison) else jump.args[0]
 
 
 def find_breakpoints(
     expressions: tuple[sp.Expr, ...], parameters: Mapping[str, float], t_span: ArrayLike
 ) -> list[float]:
-    """When each step, comparison or floor of a t + b jumps. a and b may have such jumps too.
+    """The times at which a step, comparison or floor of a t + b jumps.
 
-    Unannounced, a short pulse could fall between two nodes.
+    a and b may contain such jumps too. The solver must be told these times, or a short pulse could
+    fall between two of its nodes.
     """
     found: dict[sp.Expr, list[float]] = {}
     for jump, inner, line in _linear_jumps(expressions, tuple(parameters)):
@@ -52,7 +53,10 @@ def find_breakpoints(
 def _linear_jumps(
     expressions: tuple[sp.Expr, ...], parameters: tuple[str, ...]
 ) -> list[tuple[sp.Expr, set[sp.Expr], Compiled]]:
-    """Each such jump, with the jumps inside it, which come first, and its (a, b)."""
+    """For each jump that is linear in t: the jump, those nested in it, and its compiled (a, b).
+
+    Nested jumps are listed before those that contain them.
+    """
     kinds, known = (sp.Heaviside, Comparison, Floor), {TIME, *map(symbol, parameters)}
     jumps = {jump for e in expressions for jump in e.atoms(*kinds) if jump.has(TIME)}
     lines = []

@@ -1,11 +1,11 @@
-"""Python source for SymPy expressions, and for their derivatives by the states.
+"""Generating Python source for SymPy expressions and for their derivatives by the states.
 
-Each distinct subexpression becomes one assignment. Derivatives follow by the chain rule, from one
-assignment to the next, which is far quicker than differentiating every equation by every state.
-All names in the source are our own, so none of a user's text is in it.
+Each distinct subexpression becomes one assignment. Derivatives follow by the chain rule from one
+assignment to the next (forward-mode differentiation), which is far quicker than differentiating
+every equation by every state. All names in the source are generated, so no user's text is in it.
 
-Every branch of a choice is computed, so that one source serves floats and arrays. In a program that
-chooses, an assignment that fails therefore gives NaN, which matters only if its branch is taken.
+Every branch of a piecewise formula is computed, so that one source serves floats and arrays. In
+such a program an assignment that fails gives NaN, which matters only if its branch is taken.
 """
 
 import re
@@ -28,12 +28,12 @@ Gradient = dict[int, str]  # the derivatives other than zero, by the number of t
 
 
 def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
-    """The derivative away from any step."""
+    """The derivative, without the Dirac deltas that steps would add."""
     return sp.diff(expression, variable).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
 
 
 class _Printer(PythonCodePrinter):
-    """Code that runs on floats and on arrays alike, given the functions of `extended_range`."""
+    """Prints code for floats and arrays alike, using the functions of `extended_range`."""
 
     def __init__(self) -> None:
         super().__init__({"fully_qualified_modules": False, "inline": True})
@@ -86,14 +86,14 @@ def _slot(number: int) -> sp.Symbol:
 
 @lru_cache(maxsize=4096)
 def _template(form: sp.Expr, by: int | None = None) -> str:
-    """The code for a function of slots, or for its derivative `by` one of them."""
+    """A format string with the code for a function of slots, or for its derivative `by` one."""
     if by is not None:  # p x^(p-1) has a value at x = 0, and SymPy's p x^p / x has none
         form = sp.powsimp(derivative(form, _slot(by)), combine="exp")
     return str(_PRINTER.doprint(form))
 
 
 def _operands(node: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
-    """A power or a function as a form with slots, and what fills them."""
+    """Split a power or a function call into a form with slots and the operands that fill them."""
     if not all(isinstance(argument, sp.Expr) for argument in node.args):  # such as a Piecewise
         operands = sorted(node.free_symbols, key=str)
         return node.xreplace({used: _slot(i) for i, used in enumerate(operands)}), operands
@@ -103,10 +103,10 @@ def _operands(node: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
 
 
 class Program:
-    """The statements of a function of (t, states, parameters), written as they are asked for.
+    """Builds the source of a function of (t, states, parameters), one assignment at a time.
 
-    `is_arithmetic` tells that the values so far use neither the time nor a function of a state: only
-    arithmetic, in which no narrow pulse can hide.
+    `is_arithmetic` says that the values so far use neither the time nor any function of a state, so
+    the right-hand side cannot have a narrow pulse.
     """
 
     def __init__(
@@ -124,7 +124,7 @@ class Program:
         self._branches: dict[str, tuple[str, str, str]] = {}  # condition, if it holds, if not
 
     def source(self, results: Iterable[str]) -> str:
-        """The definition of a `function` that lists the `results` at one point after another."""
+        """The source of `function`, which returns the `results` at each point in one flat list."""
         once, at_each_point, returned = self._once, self._at_each_point, "results"
         if self._branches:
             once, at_each_point = _guarded(once), _guarded(at_each_point)
@@ -141,7 +141,7 @@ class Program:
         return "\n".join(lines)
 
     def value(self, node: sp.Expr) -> str:
-        """The name that holds the value of `node`."""
+        """Add the assignments that compute `node`, and return the variable that holds it."""
         if node not in self._names:
             if node == TIME:
                 self._names[node], self.is_arithmetic = "t", False
@@ -159,7 +159,7 @@ class Program:
         return self._names[node]
 
     def gradient(self, name: str) -> Gradient:
-        """The names that hold the derivatives of the value called `name`."""
+        """Add the assignments for the derivatives of the variable `name`, and return theirs."""
         if name not in self._gradients and name in self._branches:
             self._differentiate_branches(name)
         if name not in self._gradients:
@@ -173,7 +173,7 @@ class Program:
         return self._gradients[name]
 
     def _differentiate_branches(self, name: str) -> None:
-        """Those of the branch that is taken. Zero times the other's might be NaN."""
+        """Select the gradient of the branch taken. Zero times the other's could be NaN."""
         chain = []  # a long list of cases is too deep for recursion
         while name in self._branches and name not in self._gradients:
             chain.append(name)
@@ -187,11 +187,13 @@ class Program:
             }
 
     def _select(self, condition: str, yes: str, no: str) -> str:
+        """The variable that is `yes` where `condition` holds, and `no` elsewhere."""
         name = self._assign(f"by_sign({condition}, {yes}, {no}, {yes})")
         self._branches[name] = condition, yes, no
         return name
 
     def _conditional(self, node: Cases | Condition) -> str:
+        """The variable that holds a comparison, a logical operation or a piecewise formula."""
         if isinstance(node, Comparison):
             left, right = map(self.value, node.args)
             below, equal, above = map(float, node.truths)
@@ -207,6 +209,7 @@ class Program:
         return name
 
     def _assign(self, code: str) -> str:
+        """The variable that holds `code`. Constants are computed once, outside the loop."""
         if code.isidentifier() or code.replace(".", "", 1).lstrip("-").isdigit():
             return code if code[0] != "-" else f"({code})"
         if code not in self._assigned:
@@ -224,13 +227,16 @@ class Program:
         return self._assign(" + ".join(terms).replace(" + -", " - "))
 
     def _record_partials(self, name: str, partials: list[tuple[str, str]]) -> str:
-        """Note what `name` is made of, unless it is only another name for its operand."""
+        """Store the partial derivatives of `name`, unless it is just one of its operands."""
         if all(operand != name for operand, _ in partials):
             self._partials[name] = partials
         return name
 
     def _sum(self, terms: Sequence[sp.Expr]) -> str:
-        """Numbers are kept apart from their products, so a flow is computed once for both ends."""
+        """The variable that holds a sum.
+
+        Numeric factors are kept apart, so that a flow is computed once for both of its states.
+        """
         partials = []
         for term in terms:
             factors = sp.Mul.make_args(term)
@@ -267,6 +273,7 @@ class Program:
 
 
 def _guarded(assignments: list[str]) -> list[str]:
+    """The assignments, each wrapped so that a failure gives NaN."""
     return [
         line
         for assignment in assignments

@@ -1,4 +1,4 @@
-"""SymPy expressions as fast numerical functions."""
+"""SymPy expressions compiled to numerical functions."""
 
 import contextlib
 import math
@@ -23,7 +23,10 @@ FAILURES = ArithmeticError, ValueError, TypeError  # the last where a power come
 
 
 class Compiled:
-    """Expressions in (t, states, parameters), or with `differentiate` their Jacobian, row by row."""
+    """A numerical function of (t, states, parameters) for some expressions.
+
+    With `differentiate` it gives their Jacobian by the states instead, row by row.
+    """
 
     def __init__(
         self,
@@ -60,6 +63,7 @@ class Compiled:
             )
 
     def _as_rows(self, values: list[float], points: int) -> Array:
+        """The flat list of results as one row a point, with the Jacobian's zeros filled in."""
         found = np.fromiter(values, float, len(values))
         if self._places is None:
             return found.reshape(points, self._size)
@@ -68,7 +72,7 @@ class Compiled:
         return result
 
     def _with_ieee_arithmetic(self, t: float, y: Array, parameters: Sequence[float]) -> Array:
-        """The values where 1/0 is infinite, so that 1/(1 + (K/t)^n) has one at t = 0."""
+        """Evaluate with 1/0 as infinity, so that 1/(1 + (K/t)^n) has a value at t = 0."""
         with contextlib.suppress(*FAILURES), np.errstate(all="ignore"):
             values = self._as_rows(self._on_floats([np.float64(t)], y, np.array(parameters)), 1)
             if np.isfinite(values).all():
@@ -76,7 +80,7 @@ class Compiled:
         return np.full((1, self._size), math.nan)
 
     def on_ensemble(self, t: Array, y: Array, parameters: Array, wanted: Array) -> Array:
-        """The values for many members at once, of shape (points, expressions, members).
+        """The values for all members of an ensemble, of shape (points, expressions, members).
 
         `t` has shape (points, 1 or members), `y` (points, states, members) and `parameters`
         (parameters, members). The members that are not `wanted` get zeros.
@@ -106,7 +110,7 @@ compiled = lru_cache(maxsize=256)(Compiled)
 
 
 def value_of(formula: sp.Expr, values: Mapping[str, float]) -> float:
-    """A formula in `values` alone, as a float; NaN where arithmetic fails."""
+    """Evaluate a formula at `values`. The result is NaN where arithmetic fails."""
     used = names_used(formula)
     function = compiled((formula,), (), used)
     return float(function([0.0], np.empty((1, 0)), [values[name] for name in used])[0, 0])
@@ -114,13 +118,14 @@ def value_of(formula: sp.Expr, values: Mapping[str, float]) -> float:
 
 @lru_cache(maxsize=1024)
 def names_used(formula: sp.Expr) -> tuple[str, ...]:
+    """The names of a formula's symbols, sorted."""
     return tuple(sorted(used.name for used in formula.free_symbols))
 
 
 def evaluate_formulas(
     formulas: Mapping[str, sp.Expr], values: Mapping[str, float]
 ) -> dict[str, float]:
-    """`values`, with those in `formulas` computed anew. Each formula comes after those it uses."""
+    """`values`, with those in `formulas` recomputed. `formulas` is in dependency order."""
     found = dict(values)
     for name, formula in formulas.items():
         found[name] = value_of(formula, found)
@@ -146,7 +151,7 @@ def has_threshold(expressions: Sequence[sp.Expr], states: Sequence[str]) -> bool
 
 
 class _CompiledEquations:
-    """What all models with the same equations share. The Jacobian is compiled on first use."""
+    """Compiled code, shared by models with the same equations. The Jacobian's is lazy."""
 
     def __init__(
         self, equations: tuple[sp.Expr, ...], states: tuple[str, ...], parameters: tuple[str, ...]
@@ -165,11 +170,12 @@ _compile_equations = lru_cache(maxsize=128)(_CompiledEquations)
 
 
 class Equations(System):
-    """A model's right-hand side and exact Jacobian. Changes are to parameters by name.
+    """A model's right-hand side and exact Jacobian, as a `System`.
 
-    `powers` gives the power to which a parameter is raised. `formulas` gives those parameters that
-    follow others, each after the ones that it uses. `inputs` names values that the equations take
-    after the states, and for which the Jacobian has columns too.
+    A change during a solve is a dict of parameter values. `powers` gives the power to which a
+    parameter is raised. `formulas` gives the parameters that depend on others, in dependency order.
+    `inputs` names values that the equations take after the states, and for which the Jacobian has
+    columns too.
     """
 
     def __init__(
@@ -202,6 +208,7 @@ class Equations(System):
         self._values = self._raised(self._given)
 
     def _raised(self, values: Mapping[str, float]) -> list[float]:
+        """The parameter values as a list, each raised to its power."""
         for name, power in self._powers.items():
             if values.get(name, 0) < 0 and power != 1:
                 raise ValueError(f"the rate {name} is negative, so it has no power {power:g}")

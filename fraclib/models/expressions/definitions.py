@@ -1,4 +1,4 @@
-"""Shorthands, given in any order, and formulas with them written out."""
+"""A model's definitions (named subexpressions), and their expansion in formulas."""
 
 import graphlib
 from collections.abc import Collection, Mapping
@@ -18,7 +18,7 @@ MAX_NESTING = 60  # levels, once written out; a derivative needs ten calls of Py
 
 
 def dependency_order(formulas: Mapping[str, sp.Expr], kind: str) -> list[str]:
-    """The names of `formulas`, each after those that it uses. `kind` names them in errors."""
+    """The names of `formulas`, each after those that it uses. `kind` is for errors."""
     uses = {
         name: sorted(used.name for used in formula.free_symbols if used.name in formulas)
         for name, formula in formulas.items()
@@ -37,7 +37,7 @@ def dependency_order(formulas: Mapping[str, sp.Expr], kind: str) -> list[str]:
 
 
 class _Full(NamedTuple):
-    """An expression free of definitions, and upper bounds on its operations and levels."""
+    """An expanded expression, with upper bounds on its number of operations and its depth."""
 
     expression: sp.Expr
     size: int = 1
@@ -45,11 +45,11 @@ class _Full(NamedTuple):
 
 
 class Definitions:
-    """`written` maps each shorthand's symbol to its formula as declared."""
+    """A set of definitions, in any order. `written` maps each symbol to its declared formula."""
 
     @classmethod
     def read(cls, texts: Mapping[str, Any], names: Mapping[str, sp.Expr]) -> Self:
-        """The definitions in `texts`, which may use `names`."""
+        """Parse the definitions in `texts`, which may use `names`."""
         if len(texts) > MAX_DEFINITIONS:
             raise ValueError(
                 f"{len(texts):,} definitions are over the limit of {MAX_DEFINITIONS:,}"
@@ -65,7 +65,7 @@ class Definitions:
             )
 
     def expand(self, expression: sp.Expr, where: str) -> sp.Expr:
-        """`expression` with its definitions written out. `where` names it in errors."""
+        """`expression` with every definition substituted. `where` names it in errors."""
         if not expression.free_symbols & self._full.keys():
             return expression
         if isinstance(expression, sp.MatrixBase):
@@ -94,7 +94,7 @@ class Definitions:
 
 
 def _adds_a_level(node: sp.Expr, operand: sp.Expr) -> bool:
-    """A sum within a sum, or a product within a product, merges with it."""
+    """Whether `operand` nests deeper. A sum in a sum, or a product in a product, does not."""
     return not (node.func is operand.func and (node.is_Add or node.is_Mul))
 
 
@@ -103,9 +103,9 @@ def _title(name: str) -> str:
 
 
 def expand_lags(formula: sp.Expr, states: Collection[str], where: str) -> sp.Expr:
-    """`formula`, with whatever it takes at an earlier time written in the states at that time.
+    """Rewrite each delayed expression in terms of delayed states: N(t - τ) as S(t - τ) + I(t - τ).
 
-    Its definitions must be written out. `where` names it in errors.
+    The definitions in `formula` must be expanded already. `where` names it in errors.
     """
     if not formula.has(Past):
         return formula

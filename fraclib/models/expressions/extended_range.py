@@ -22,7 +22,7 @@ _MP = mpmath.MPContext()  # our own, so that a user's mpmath.mp.dps has no effec
 
 
 def number(numerator: Any, denominator: Any = 1) -> Any:
-    """A fraction of any size."""
+    """A fraction as an mpmath number, which can have any size."""
     return _MP.mpf(numerator) / denominator
 
 
@@ -65,12 +65,12 @@ def cosh(x: Any) -> Any:
 
 
 def by_sign(x: Any, negative: Any, zero: Any, positive: Any) -> Any:
-    """One of three values. NaN has no sign and stays NaN, so that no failure is hidden."""
+    """Choose a value by the sign of `x`. NaN stays NaN, so that no failure is hidden."""
     return positive if x > 0 else negative if x < 0 else zero if x == 0 else math.nan
 
 
 def defined(values: list[Any]) -> list[Any]:
-    """`values`, unless a failure that was put off has reached one of them."""
+    """Return `values`, or raise ArithmeticError if an earlier failure has left a NaN there."""
     if any(value != value for value in values):
         raise ArithmeticError
     return values

@@ -15,7 +15,7 @@ INDEX_WIDTH = 4  # digits to which a name's number is padded, so that k2 sorts b
 
 
 def latex(expression: Any, states: Sequence[str] = ()) -> str:
-    """Gains before losses, parameters before `states`, and decimals as decimals."""
+    """An expression in LaTeX, with gains before losses and parameters before `states`."""
     if isinstance(expression, sp.MatrixBase):
         rows = (" & ".join(latex(entry, states) for entry in row) for row in expression.tolist())
         return r"\begin{pmatrix}" + r" \\ ".join(rows) + r"\end{pmatrix}"

@@ -1,7 +1,7 @@
-"""SymPy's operations, refused beforehand where its exact arithmetic would never return.
+"""Limits on the size of formulas, beyond which SymPy's exact arithmetic would never return.
 
-Formulas are built through `checked_apply` alone, both when they are read and when their definitions are
-written out, so the limits hold by either route.
+Formulas are built only through `checked_apply`, both when they are parsed and when their
+definitions are expanded, so the limits hold by either route.
 """
 
 import math
@@ -24,11 +24,11 @@ FLOAT_DIGITS = 17  # tell any two floats apart
 
 
 class FormulaError(ValueError):
-    """What is wrong with a formula, as the rest of a sentence that starts with its name."""
+    """A fault in a formula. The message continues a sentence that starts with its name."""
 
 
 def checked_apply(operation: Callable[..., Any], operands: Sequence[sp.Expr]) -> sp.Expr:
-    """`operation(*operands)`, or Refused if that is too large, infinite or not real."""
+    """`operation(*operands)`. Raises FormulaError if that is too large, infinite or not real."""
     if operation is sp.Pow:
         result = _power(*operands)
     elif operation is sp.exp:
@@ -66,13 +66,13 @@ _LARGE_POWER = f"has too large a power; powers end at 10^{MAX_MAGNITUDE:,}"
 
 
 def _digits(expression: sp.Expr) -> float:
-    """The length of the longest fraction among the factors of an expression's terms."""
+    """The number of digits in the longest rational coefficient of an expression's terms."""
     factors = (term.as_coeff_Mul()[0] for term in sp.Add.make_args(expression))
     return max((math.log10(max(abs(n.p), n.q)) for n in factors if n.is_Rational), default=0)
 
 
 def _size(expression: sp.Expr) -> float:
-    """The absolute value of the terms that hold no name."""
+    """The absolute value of an expression's constant term."""
     constants = [term for term in sp.Add.make_args(expression) if term.is_number]
     return float(abs(sp.Add(*constants).evalf())) if constants else 0.0
 
@@ -91,7 +91,10 @@ def _exp(argument: sp.Expr) -> sp.Expr:
 
 
 def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    """SymPy raises the numbers in a product apart from its names, so they are checked apart."""
+    """`base**exponent` within the limits.
+
+    SymPy raises a product's numbers separately from its symbols, so they are checked separately.
+    """
     constant = sp.Mul(*(factor for factor in sp.Mul.make_args(base) if factor.is_number))
     if base == 0 or abs(constant) == 1:
         if base.is_number and base != 0 and math.isinf(_size(exponent)):

@@ -1,4 +1,4 @@
-"""Equation text to SymPy, through a whitelist. The text is parsed and never evaluated."""
+"""Parsing a formula's text into SymPy, through a whitelist. The text is never evaluated."""
 
 import ast
 import re
@@ -75,12 +75,12 @@ def symbol(name: str) -> sp.Symbol:
 
 
 def exact(value: float) -> sp.Rational:
-    """The fraction that a float's decimals spell: 1/10 for 0.1."""
+    """A float as the fraction that its decimal digits give: 1/10 for 0.1."""
     return sp.Rational(repr(float(value)))
 
 
 def check_name(name: object, kind: str) -> str:
-    """`name`, if equations can use it."""
+    """Return `name` if formulas can use it, and raise ValueError otherwise."""
     if not isinstance(name, str) or not re.fullmatch(r"[^\W\d]\w*", name) or name == "t":
         why = "t is time" if name == "t" else "use letters, digits and _, starting with a letter"
         raise ValueError(f"{name!r} cannot name {kind}: {why}")
@@ -88,7 +88,7 @@ def check_name(name: object, kind: str) -> str:
 
 
 def parse(text: object, names: Mapping[str, sp.Expr], where: str) -> sp.Expr:
-    """The expression in `text`, over `names`, t and pi. `where` names the text in errors."""
+    """Parse `text`, which may use `names`, t and pi. `where` names the text in errors."""
     if not isinstance(text, str):
         return exact(checks.number(text, f"{where}, unless it is text,"))
     if len(text) > MAX_LENGTH:
@@ -121,7 +121,7 @@ def _reciprocal(x: sp.Expr) -> sp.Expr:
 
 
 class _Parser:
-    """Turns Python's syntax tree of a masked formula into SymPy, refusing any other node."""
+    """Converts the Python syntax tree of a masked formula to SymPy, refusing any other node."""
 
     def __init__(self, names: Mapping[str, sp.Expr], where: str) -> None:
         self.names, self.where = names, where
@@ -215,14 +215,14 @@ class _Parser:
         )
 
     def _power(self, base: ast.AST, exponent: sp.Expr, depth: int) -> sp.Expr:
-        """An undeclared e is Euler's number only in e^x: elsewhere it is a forgotten parameter."""
+        """A power. An undeclared e is Euler's number only in e^x, and otherwise an error."""
         is_e = isinstance(base, ast.Name) and self._unmasked(base.id)[0] == "e"
         if is_e and "e" not in self.names and not exponent.is_number:
             return checked_apply(sp.exp, [exponent])
         return checked_apply(sp.Pow, [self.read(base, depth + 1), exponent])
 
     def _is_at_a_time(self, name: str, arguments: list[sp.Expr]) -> bool:
-        """Whether a call is a declared name at some time, as I(t - tau) is."""
+        """Whether a call is a delayed value, such as I(t - tau)."""
         if name in FUNCTIONS or len(arguments) != 1 or not arguments[0].has(TIME):
             return False
         return checks.spelled_out(name) in map(checks.spelled_out, self.names)
@@ -263,5 +263,5 @@ def terms(expression: sp.Expr) -> dict[sp.Expr, sp.Expr]:
 
 
 def multiplied_out(expression: sp.Expr) -> sp.Expr:
-    """The sum of an expression's `terms`, in which like ones have cancelled."""
+    """The expression with its products multiplied out and like terms collected."""
     return sp.Add(*(factor * term for term, factor in terms(expression).items()))

@@ -1,4 +1,4 @@
-"""A state at an earlier time, as a node of a formula."""
+"""The SymPy node for a delayed state, such as I(t - tau)."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -7,14 +7,14 @@ import sympy as sp
 
 
 class Past(sp.Function):
-    """`Past(I, tau)` is I(t - tau). The lag is a constant, so the node does not hold t."""
+    """A delayed state: `Past(I, tau)` is I(t - tau). The lag is constant, so t is not in it."""
 
     nargs = 2
     is_real = True
 
     @classmethod
     def eval(cls, state: sp.Expr, lag: sp.Expr) -> sp.Expr | None:
-        """A number has no past of its own."""
+        """A delayed number is that number."""
         return state if state.is_number else None
 
     @property
@@ -45,5 +45,5 @@ def delays_in(formulas: Iterable[sp.Expr]) -> tuple[Past, ...]:
 
 
 def undelayed(formula: sp.Expr) -> sp.Expr:
-    """`formula` where the past equals the present. A delay's other uses stay, as in exp(-m*tau)."""
+    """`formula` with each delayed state replaced by the present one. exp(-m*tau) keeps its tau."""
     return formula.xreplace({past: past.state for past in formula.atoms(Past)})

@@ -1,8 +1,8 @@
-"""The nodes of a formula that jump: conditions, a choice between cases, and rounding down.
+"""SymPy nodes for discontinuous formulas: conditions, piecewise cases and the floor.
 
 A condition is a number, 1 where it holds and 0 elsewhere, and any number but 0 counts as true. So
 all of these are ordinary functions to SymPy, whose own Piecewise tries to solve its conditions and
-multiplies nested ones out. Each node gives way to its value once its operands are numbers.
+multiplies nested ones out. Each node evaluates to a number once its operands are numbers.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,7 +14,7 @@ Show = Callable[[sp.Expr], str]
 
 
 class Jump(sp.Function):
-    """A function that is constant between its jumps."""
+    """A piecewise constant function, whose derivative is taken to be zero."""
 
     is_real = True
 
@@ -39,13 +39,13 @@ class Floor(Jump):
 
 
 class Condition(Jump):
-    """Its operands stand on either side of `sign` in a formula, and of `latex_sign` in print."""
+    """A condition, written with `sign` between its operands, or `latex_sign` in LaTeX."""
 
     sign: ClassVar[str]
     latex_sign: ClassVar[str]
 
     def to_text(self, show: Show, in_latex: bool = False) -> str:
-        """The condition without brackets round it. `show` spells an operand."""
+        """The condition as text, without outer brackets. `show` prints an operand."""
         return f" {self.latex_sign if in_latex else self.sign} ".join(map(show, self.args))
 
     def _sympystr(self, printer: Any) -> str:
@@ -58,7 +58,7 @@ class Condition(Jump):
 
 
 class Comparison(Condition):
-    """`truths` are its values where the left side is below, equal to and above the right."""
+    """A comparison. `truths` holds its values for left < right, left = right and left > right."""
 
     truths: ClassVar[tuple[int, int, int]]
 
@@ -95,7 +95,7 @@ class Above(Comparison):
 
 
 class Junction(Condition):
-    """Conditions, read from the left until one has the `decisive` value."""
+    """ "and" or "or". It stops at the first operand that has the `decisive` value."""
 
     decisive: ClassVar[int]
 
@@ -127,7 +127,7 @@ class AnyOf(Junction):
 
 
 def as_condition(x: sp.Expr) -> sp.Expr:
-    """`x` as a condition."""
+    """`x` if it is a condition, and otherwise x != 0."""
     return x if isinstance(x, Condition) else Unequal(x, 0)
 
 
@@ -148,7 +148,10 @@ def negation(x: sp.Expr) -> sp.Expr:
 
 
 class Cases(sp.Function):
-    """`Cases(a, p, b, q, c)` is a if p, else b if q, else c. Without c it then has no value."""
+    """A piecewise formula: `Cases(a, p, b, q, c)` is a if p, else b if q, else c.
+
+    Without c it is undefined where no condition holds.
+    """
 
     is_real = True
 
@@ -183,7 +186,7 @@ class Cases(sp.Function):
         return Cases(*(part if i % 2 else part.diff(x) for i, part in enumerate(self.args)))
 
     def to_text(self, show: Show) -> str:
-        """The call as a formula has it. `show` spells an operand."""
+        """The formula as a call of `piecewise`. `show` prints an operand."""
         parts = (x.to_text(show) if i % 2 else show(x) for i, x in enumerate(self.args))
         return f"piecewise({', '.join(parts)})"
 

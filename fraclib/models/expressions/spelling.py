@@ -1,4 +1,4 @@
-"""Formulas and names as papers print them, brought to one spelling."""
+"""Normalising formulas and names copied from papers: signs, superscripts and Greek letters."""
 
 import re
 import warnings
@@ -34,12 +34,12 @@ class ModelWarning(UserWarning):
 
 
 def warn_ambiguous(message: str) -> None:
-    """Warn that a model's text has two readings."""
+    """Give a `ModelWarning` that a model's text can be read in two ways."""
     warnings.warn(message, ModelWarning, stacklevel=2)
 
 
 def normalise_signs(text: str, names: Collection[str], where: str) -> str:
-    """`text` with Python's signs and single spaces. `where` names it in errors."""
+    """`text` with Python's operators and single spaces. `where` names it in errors."""
 
     def lowered(raised: re.Match[str]) -> str:
         if raised[0] not in names:

@@ -1,4 +1,4 @@
-"""The arguments that would declare a model again, as plain data for a file."""
+"""A model as the arguments of `Model`, in plain data that a file can hold."""
 
 import numbers
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ from ..model import Model
 
 
 def arguments_of(model: Model) -> dict[str, Any]:
-    """The arguments of `Model` for an equal model, less those that are empty."""
+    """The arguments of `Model` that give an equal model. Empty ones are left out."""
 
     def entries(values: Mapping[str, float]) -> dict[str, Any]:
         found = {}
@@ -32,7 +32,7 @@ def arguments_of(model: Model) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """`value` in dicts, lists, floats and text alone."""
+    """`value` converted to dicts, lists, floats and strings."""
     if isinstance(value, Mapping):
         return {str(key): _plain(entry) for key, entry in value.items() if entry is not None}
     if isinstance(value, list | tuple):

@@ -27,7 +27,7 @@ def load_model(
     auxiliary: Sequence[str] | None = None,
     rates: Sequence[str] | None = None,
 ) -> Model:
-    r"""A paper's model as printed, or the model in a TOML or SBML file.
+    r"""Load a paper's model as printed, or the model in a TOML or SBML file.
 
     Args:
         source: A paper's key, such as "svir", or the path of a model file. One that ends in .xml
@@ -118,7 +118,7 @@ def as_toml(model: Model) -> bytes:
 
 
 def _from_arguments(arguments: Mapping[str, Any]) -> Model:
-    """The model with these arguments, which come from a file."""
+    """A model from the arguments in a file. An unknown key is an error."""
     for key in arguments:
         checks.lookup(key, inspect.signature(Model).parameters, "a part of a model file")
     return Model(**arguments)
@@ -135,6 +135,7 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _locate(source: str | os.PathLike[str]) -> Path:
+    """The path of a model file, from a paper's key or a path."""
     path, workbooks = Path(source), (Workbook.built_in(), Workbook.find())
     papers = {key: workbook.model(key) for workbook in workbooks for key in workbook.models()}
     if isinstance(source, str) and source in papers:

@@ -1,4 +1,4 @@
-"""The TOML files that users write, each of which has a format version."""
+"""Reading and writing TOML files that have a format version."""
 
 import codecs
 import json
