@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..operators import Operator
 from ..solvers.ivp import ORDINARY
-from .numbers import record
+from .numbers import leave_out, record, transpose
 from .style import BY_LETTER, legend_below, maths, panel, panels, plain
 
 UNSTABLE = "#F6D9C4"
@@ -53,16 +53,16 @@ def eigenvalue_plot(
     across, up = SHADING_GRID
     x, y = np.meshgrid(np.linspace(-reach, reach, across), np.linspace(-height, height, up))
     unstable = 1.0 - operator.is_stable(x + 1j * y)
-    ax.contourf(x, y, unstable, levels=[0.5, 1.5], colors=[UNSTABLE])  # shades the ones
+    leave_out(ax.contourf(x, y, unstable, levels=[0.5, 1.5], colors=[UNSTABLE]))  # shades the ones
     region = "unstable" if operator.orders == (1,) else f"unstable, {operator}"
-    ax.fill([], [], color=UNSTABLE, label=region)  # for the legend
+    leave_out(ax.fill([], [], color=UNSTABLE, label=region))  # for the legend
     styles = itertools.cycle(zip("o+x^", (BY_LETTER[k] for k in "SHRQ"), strict=True))
     for (label, values), (marker, colour) in zip(sets.items(), styles, strict=False):
         if len(values) and np.isnan(values).all():
             label += " (none: a delay, or no derivative)"
         ax.plot(values.real, values.imag, marker, color=colour, fillstyle="none", label=label)
-    ax.axhline(0, color="0.6", linewidth=0.6, zorder=1)
-    ax.axvline(0, color="0.6", linewidth=0.6, zorder=1)
+    leave_out(ax.axhline(0, color="0.6", linewidth=0.6, zorder=1))
+    leave_out(ax.axvline(0, color="0.6", linewidth=0.6, zorder=1))
     ax.set(xlabel=f"Re λ ({unit})", ylabel=f"Im λ ({unit})")
     legend_below(ax)
     return ax
@@ -122,9 +122,9 @@ def _by_sign(values: pd.Series) -> list[str]:
 
 def _local(ax: Axes, elasticities: pd.Series) -> None:
     shown = elasticities[elasticities.abs() >= NEGLIGIBLE]
-    ax.barh([*map(maths, shown.index)], shown, color=_by_sign(shown))
+    leave_out(ax.barh([*map(maths, shown.index)], shown, color=_by_sign(shown)))
     ax.set(xlabel="elasticity (% per %)")
-    record(ax, "elasticity of " + ", ".join(shown.index), np.arange(len(shown)), shown)
+    _record_bars(ax, "elasticity", shown)
 
 
 def _shares(ax: Axes, indices: pd.DataFrame) -> None:
@@ -134,16 +134,18 @@ def _shares(ax: Axes, indices: pd.DataFrame) -> None:
         ("total", "in all", BAR / 2, "S"),
     ]:
         share, margin = indices[kind], indices[f"{kind} ±"]
-        ax.barh(
+        below, above = (margin.clip(upper=room.clip(lower=0)) for room in (share, 1 - share))
+        bars = ax.barh(
             rows + shift,
             share,
             BAR,
-            xerr=[margin.clip(upper=room.clip(lower=0)) for room in (share, 1 - share)],  # 0 to 1
+            xerr=[below, above],  # no further than 0 and 1
             color=BY_LETTER[letter],
             label=label,
             error_kw={"linewidth": 0.8},
         )
-        record(ax, f"{kind} index of " + ", ".join(indices.index), rows, indices[kind])
+        leave_out(bars)
+        _record_bars(ax, f"{kind} index", share, y_low=share - below, y_high=share + above)
     ax.set_yticks(rows, [*map(maths, indices.index)])
     ax.set(xlabel="share of the variance, with 95% intervals")
     legend_below(ax)
@@ -152,8 +154,10 @@ def _shares(ax: Axes, indices: pd.DataFrame) -> None:
 def _ranks(ax: Axes, table: pd.DataFrame) -> None:
     rows, value = np.arange(len(table)), table["prcc"]
     margins = [value - table["low"], table["high"] - value]
-    ax.barh(rows, value, xerr=margins, color=_by_sign(value), error_kw={"linewidth": 0.8})
-    ax.axvline(0, color="0.4", linewidth=0.6)
+    leave_out(
+        ax.barh(rows, value, xerr=margins, color=_by_sign(value), error_kw={"linewidth": 0.8})
+    )
+    leave_out(ax.axvline(0, color="0.4", linewidth=0.6))
     for row, (note, size) in enumerate(zip(table.get("note", ()), value, strict=False)):
         if note:  # on the side that the bar leaves free
             side, gap = ("right", -NOTE_GAP) if size > 0 else ("left", NOTE_GAP)
@@ -161,4 +165,12 @@ def _ranks(ax: Axes, table: pd.DataFrame) -> None:
     ax.set_yticks(rows, [*map(maths, table.index)])
     ax.set(xlim=(-1.05, 1.05), xlabel="partial rank correlation, with 95% intervals")
     ax.set_ylim(-0.6, len(rows) - 0.4)  # also where a row has no bar
-    record(ax, "rank correlation of " + ", ".join(table.index), rows, value.round(3))
+    ends = {"y_low": table["low"].round(3), "y_high": table["high"].round(3)}
+    _record_bars(ax, "rank correlation", value.round(3), **ends)
+
+
+def _record_bars(ax: Axes, quantity: str, values: pd.Series, **interval: pd.Series) -> None:
+    """Record horizontal bars with the parameter in x and the value in y."""
+    name = f"{quantity} of {', '.join(values.index)}"
+    record(ax, name, np.arange(len(values)), values, kind="bars", **interval)
+    transpose(ax)

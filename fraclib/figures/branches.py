@@ -10,7 +10,7 @@ from .. import checks
 from ..analysis.bifurcations.branches import off_the_curves
 from ..analysis.bifurcations.special_points import BRANCH_POINT, CORNER, FOLD, HOPF, POLE, THRESHOLD
 from ..checks import Array
-from .numbers import keep_instead, record
+from .numbers import keep_instead, leave_out, record
 from .style import BY_LETTER, SPARE, legend, maths, panel, shorten_ticks
 
 COLOURS = {"unstable": BY_LETTER["I"], "stable": BY_LETTER["S"], "neutral": SPARE[-1]}
@@ -78,6 +78,7 @@ def bifurcation_diagram(
             drawn += ax.plot(*dots, "o", color=colour, **DOTS[stability])
         if drawn:
             drawn[0].set_label(stability)
+            leave_out(drawn[1:])
             keep_instead(drawn[0], *([] if stability == "neutral" else rows))
     if loose is not None:
         _mark(ax, branches.points, state)

@@ -20,7 +20,7 @@ from ..models.flows import Flow
 from . import arrows
 from .arrows import FONT_SIZE, RADIUS, STUB, Line, xy
 from .layout import positions
-from .numbers import record
+from .numbers import leave_out, record
 from .style import maths, plain, state_colours
 
 MAX_STATES = 25
@@ -66,7 +66,7 @@ def flow_diagram(model: Model, *, ax: Axes | None = None) -> Axes:
     corners = _draw_flows(ax, place, [*zip(flows, labels, strict=True)])
     for flow in flows:
         name = f"{flow.source or 'outside'} to {flow.target or 'outside'} at {flow.rate}"
-        record(ax, name, 0.0, model.evaluate(flow.rate))
+        record(ax, name, 0.0, model.evaluate(flow.rate), kind="flow")
 
     rim = (RADIUS + MARGIN / 2) * (1 + 1j)
     corners += [centre + sign * rim for centre in place.values() for sign in (-1, 1)]
@@ -118,7 +118,8 @@ def _draw_states(ax: Axes, model: Model, place: dict[str, complex], short: dict[
     for state, colour in state_colours(model.states).items():
         dashes = "--" if state in model.auxiliary else "-"
         centre = xy(place[state])
-        ax.add_patch(Circle(centre, RADIUS, fc=to_rgba(colour, 0.18), ec=colour, lw=2, ls=dashes))
+        circle = Circle(centre, RADIUS, fc=to_rgba(colour, 0.18), ec=colour, lw=2, ls=dashes)
+        leave_out(ax.add_patch(circle))
         ax.text(*centre, maths(short[state]), ha="center", va="center", fontsize=STATE_SIZE)
 
 

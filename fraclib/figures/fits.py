@@ -5,7 +5,7 @@ import itertools
 import pandas as pd
 from matplotlib.axes import Axes
 
-from .numbers import record
+from .numbers import leave_out, record
 from .style import BY_LETTER, TIME_LABEL, finish, panel, plain
 
 COLOURS = [BY_LETTER[letter] for letter in "ISRQEV"]
@@ -41,8 +41,8 @@ def fit_plot(
     """
     ax, banded = panel(ax), curves.columns.nlevels > 1
     for name, marker in zip(observed, itertools.cycle("os^v"), strict=False):
-        # The data have no label, so they stay out of the stored numbers: they may not be ours.
-        ax.plot(observed[name].dropna(), marker, color="0.25", markersize=3)
+        dots = ax.plot(observed[name].dropna(), marker, color="0.25", markersize=3)
+        leave_out(dots, name=f"{name}, observed")  # they may not be ours to store or publish
         ax.plot([], [], marker, color="0.25", markersize=3, label=f"{plain(name)}, observed")
     for name, colour in zip(curves.columns.unique(0), itertools.cycle(COLOURS), strict=False):
         mean = curves[name]["mean"] if banded else curves[name]
@@ -50,9 +50,11 @@ def fit_plot(
         ax.plot(mean, color=colour, label=label)
         if banded:
             low, high = curves[name]["low"], curves[name]["high"]
-            ax.fill_between(curves.index, low, high, color=colour, alpha=0.2, linewidth=0)
-            record(ax, f"{name}, low", curves.index, low)
-            record(ax, f"{name}, high", curves.index, high)
+            leave_out(
+                ax.fill_between(curves.index, low, high, color=colour, alpha=0.2, linewidth=0)
+            )
+            record(ax, f"{name}, low", ax.convert_xunits(curves.index), low)
+            record(ax, f"{name}, high", ax.convert_xunits(curves.index), high)
     return finish(ax, time_label, unit, log_y=log)
 
 
@@ -75,7 +77,7 @@ def residual_plot(
         'residual'
     """
     ax = panel(ax)
-    ax.axhline(0, color="0.6", linewidth=0.8)
+    leave_out(ax.axhline(0, color="0.6", linewidth=0.8))
     for name, colour in zip(residuals, itertools.cycle(COLOURS), strict=False):
         ax.plot(residuals[name].dropna(), "o", color=colour, markersize=3, label=plain(name))
     return finish(ax, time_label, "residual")

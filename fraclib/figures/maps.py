@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from .. import checks
 from ..analysis.sensitivity.maps import ParameterMap
 from ..checks import Array
-from .numbers import record
-from .style import legend_below, maths, panel, plain, shorten_ticks
+from .numbers import leave_out, record
+from .style import escape_prices, legend_below, maths, panel, plain, shorten_ticks
 
 BANDS = 12  # of colour, at most
 CONSTANT = 1e-9  # relative; an output that varies less shows only its round-off
@@ -49,7 +49,7 @@ def contour_map(
         raise ValueError("contour_map draws the result of fl.parameter_map")
     is_r0, table = found.name == "R0", found.values
     level = checks.number(level, "level") if level is not None else 1.0 if is_r0 else None
-    label = label or ("$R_0$" if is_r0 else plain(found.name))
+    label = escape_prices(label or "") or ("$R_0$" if is_r0 else plain(found.name))
     ax, x, y, z = panel(ax), table.columns.to_numpy(), table.index.to_numpy(), table.to_numpy()
     ax.set(xscale=_scale(x), yscale=_scale(y))
     ax.set(xlabel=maths(table.columns.name), ylabel=maths(table.index.name))
@@ -58,10 +58,13 @@ def contour_map(
     edges = _edges(z[np.isfinite(z)])
     colours = plt.get_cmap("viridis")(np.linspace(0, 1, len(edges) - 1))
     bands = ax.contourf(x, y, z, levels=edges, colors=colours)
+    leave_out(bands)  # the grid is recorded instead
     if np.isnan(z).any():  # contours need three neighbours, so each point also fills its own cell
         norm, shades = BoundaryNorm(edges, len(colours), clip=True), ListedColormap(colours)
-        ax.pcolormesh(x, y, z, cmap=shades.with_extremes(bad=FAILED), norm=norm, zorder=0)
-        ax.fill([], [], color=FAILED, label=f"failed at {np.isnan(z).sum()} points")
+        leave_out(
+            ax.pcolormesh(x, y, z, cmap=shades.with_extremes(bad=FAILED), norm=norm, zorder=0)
+        )
+        leave_out(ax.fill([], [], color=FAILED, label=f"failed at {np.isnan(z).sum()} points"))
     # As an inset, the bar is no panel of the figure, and leaves the others their numbers.
     bar = ax.figure.colorbar(bands, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label)
     bar.set_ticks([*edges], labels=[f"{edge:.10g}" for edge in edges], fontsize=9)
@@ -75,7 +78,7 @@ def contour_map(
     own.set_clip_on(not is_inside)
     ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
     shorten_ticks(ax)
-    record(ax, label, *np.meshgrid(x, y), z)
+    record(ax, label, *np.meshgrid(x, y), z, kind="heat map")
     legend_below(ax)
     return ax
 
@@ -84,6 +87,7 @@ def _draw_level(ax: Axes, x: Array, y: Array, z: Array, level: float, label: str
     if np.nanmin(z) < level < np.nanmax(z):
         line = ax.contour(x, y, z, [level], colors="black", linewidths=2.2, linestyles="solid")
         line.set_path_effects([*HALO])
+        leave_out(line)
         ax.plot([], [], color="black", linewidth=2.2, label=f"{label} = {level:g}")
     else:
         side = "≥" if np.nanmin(z) >= level else "≤"

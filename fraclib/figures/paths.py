@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Array
 from ..solvers import Solution
-from .numbers import record
+from .numbers import leave_out, record, set_state, set_unit
 from .style import (
     TIME_LABEL,
+    escape_prices,
     finish,
     maths,
     panel,
@@ -93,9 +94,12 @@ def trajectories(
             text = label if shaded else ", ".join(filter(None, [maths(state), label]))
             if not shaded:
                 style["color"] = state_colours(names)[state]
-            ax.plot(times, _path(run, state, times), **style, label=text)
+            (line,) = ax.plot(times, _path(run, state, times), **style, label=text)
+            set_state(line, state)
     ylabel = f"{maths(chosen[0])} ({unit})" if len(chosen) == 1 else unit
-    return finish(ax, time_label, ylabel, log_time, log)
+    finish(ax, time_label, ylabel, log_time, log)
+    set_unit(ax.yaxis, unit)
+    return ax
 
 
 def by_state(runs: Runs, states: Sequence[str] | None = None, **options: Any) -> list[Axes]:
@@ -195,9 +199,12 @@ def phase(
         times = np.union1d(run.t_span[0], _times(run, log_time))
         path = np.array([_path(run, state, times) for state in states])
         ax.plot(*path, **style, label=label or ", ".join(states))
-        ax.plot(*path[:, :1], "o", color=style["color"], markersize=5)
-        ax.plot(*path[:, -1:], "x", color=style["color"])
-    return finish(ax, labels[0], labels[1])
+        leave_out(ax.plot(*path[:, :1], "o", color=style["color"], markersize=5))
+        leave_out(ax.plot(*path[:, -1:], "x", color=style["color"]))
+    finish(ax, labels[0], labels[1])
+    for letter in "xyz"[: len(states)]:
+        set_unit(getattr(ax, f"{letter}axis"), unit)
+    return ax
 
 
 def _in_three_dimensions(flat: Axes, zlabel: str, unit: str) -> Axes:
@@ -209,7 +216,7 @@ def _in_three_dimensions(flat: Axes, zlabel: str, unit: str) -> Axes:
     ax.set_title(flat.get_title(), fontsize=10)
     flat.remove()
     ax.set_zlabel(zlabel)
-    ax.text2D(0, 1, f"unit: {unit}", transform=ax.transAxes, va="top", fontsize=9)
+    ax.text2D(0, 1, escape_prices(f"unit: {unit}"), transform=ax.transAxes, va="top", fontsize=9)
     ax.set_box_aspect(None, zoom=ZOOM_3D)
     ax.locator_params(nbins=3)
     ax.tick_params(labelsize=8, pad=0)
@@ -254,7 +261,7 @@ def quiver(
     for state in states:
         up, colour = _path(run, state, t), state_colours(run.names)[state]
         arrows = across[:-1], up[:-1], np.diff(across), np.diff(up)
-        ax.quiver(
+        drawn = ax.quiver(
             *arrows,
             angles="xy",
             scale_units="xy",
@@ -264,5 +271,6 @@ def quiver(
             label=maths(state),
         )
         ax.update_datalim([(across[-1], up[-1])])
-        record(ax, state, across, up)
+        leave_out(drawn)
+        record(ax, state, across, up, kind="path")
     return finish(ax, f"{maths(x)} ({unit})", unit)

@@ -1,7 +1,9 @@
 """Colours, labels and empty panels."""
 
+import functools
 import itertools
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 from matplotlib.ticker import LogLocator, NullLocator
 from matplotlib.transforms import ScaledTranslation
 
@@ -85,6 +88,41 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+@functools.lru_cache(maxsize=1024)
+def escape_prices(text: str) -> str:
+    """A label in which $R_0$ stays mathematics, and any other dollar sign is drawn as it is."""
+    first, *pieces = re.split(r"(?<!\\)\$", text)
+    parts = [first]
+    while pieces:
+        piece = pieces.pop(0)
+        if pieces and _is_maths(piece, following=pieces[0]):
+            parts.append(f"${piece}${pieces.pop(0)}")
+        else:
+            parts.append(rf"\${piece}")
+    return "".join(parts)
+
+
+def _is_maths(between: str, following: str) -> bool:
+    """Whether the text between two dollar signs is a formula, and not what lies between prices."""
+    lopsided = between[:1].isspace() != between[-1:].isspace()  # "$5 or $6", and "5$ or 6$"
+    two_amounts = between.lstrip()[:1].isdigit() and following.lstrip()[:1].isdigit()  # "$5-$6"
+    if not between or ((lopsided or two_amounts) and not re.search(r"[\\^_=]", between)):
+        return False
+    try:
+        MathTextParser("path").parse(f"${between}$")
+    except ValueError:
+        return False
+    return True
+
+
+def _escape_labels(ax: Axes) -> None:
+    """Apply `escape_prices` to a panel's title, the names of its axes, and its series."""
+    for text in (ax.title, ax.xaxis.label, ax.yaxis.label):
+        text.set_text(escape_prices(text.get_text()))
+    for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
+        handle.set_label(escape_prices(label))
+
+
 def panels(titles: Sequence[str], columns: int | None = None) -> list[Axes]:
     """A new figure with one titled panel for each title.
 
@@ -112,8 +150,9 @@ def panels(titles: Sequence[str], columns: int | None = None) -> list[Axes]:
 
 
 def dress(ax: Axes, title: str = "") -> Axes:
-    """Give a panel the workbook's look."""
+    """Set a panel's title, and give it the workbook's spines, grid and ticks."""
     ax.set_title(title, fontsize=10)
+    _escape_labels(ax)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(alpha=0.25)
     ax.tick_params(labelsize=9)
@@ -127,6 +166,7 @@ def panel(ax: Axes | None) -> Axes:
 
 def legend(ax: Axes, least: int = 2) -> None:
     """A legend, if the panel has at `least` so many labelled series."""
+    _escape_labels(ax)
     count = len(ax.get_legend_handles_labels()[1])
     if count >= least:
         ax.legend(ncols=2 if count > LEGEND_ROWS else 1, **LEGEND)
@@ -134,6 +174,7 @@ def legend(ax: Axes, least: int = 2) -> None:
 
 def legend_below(ax: Axes) -> None:
     """A legend under a panel that has no empty corner, if the figure can make room there."""
+    _escape_labels(ax)
     figure = ax.get_figure(root=True)
     if figure is None or figure.get_layout_engine() is None:
         ax.legend(**LEGEND)
