@@ -33,10 +33,10 @@ def differences(folder: Path, expected: Path, *, pictures: bool = False) -> list
             new, old = _read(folder / name), _read(expected / name)
             if worst := _drift(new, old, rtol):
                 if pictures and _is_figure(new) and _is_figure(old):
-                    from . import drift  # Matplotlib is slow to load, and seldom needed here
+                    from . import drift_plot  # Matplotlib is slow to load, and seldom needed here
 
                     picture = folder / f"drift_{Path(name).stem}.png"
-                    drift.draw(new, old, f"The drift of {title}", picture)
+                    drift_plot.draw(new, old, f"The drift of {title}", picture)
                     worst += f"; see {picture.name}"
                 found.append(f"{title}: {worst}")
     return [*found, *_changed_verdicts(folder / "claims.json", expected / "claims.json")]
