@@ -1,17 +1,23 @@
 """A paper's folder of results: how its files are written, and how it replaces the last one."""
 
 import contextlib
+import itertools
 import json
 import os
 import re
 import shutil
 import tempfile
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import psutil
+
+from .. import checks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 VERSION = 1  # of the folder's layout and CSV columns, recorded in its manifest
 MANIFEST = "run.json"
@@ -19,8 +25,10 @@ TOLERANCES = "tolerances.json"  # {result: relative tolerance}, where the usual 
 WARNINGS = "warnings.json"  # {"version": 1, "warnings": [text, ...]}, if a Report has any
 OUTPUT_VARIABLE = "FRACLIB_OUTPUT"  # how the runner tells a notebook's Report where to save
 OVERRIDES_VARIABLE = "FRACLIB_OVERRIDES"
-COMPARED = ("figure_*.csv", "table_*.csv", "claims.json", TOLERANCES)
+COMPARED = ("figure_*.csv", "figure_*.json", "table_*.csv", "claims.json", TOLERANCES)
 REPLACED = ".old"  # ends the name of the results that are being replaced
+PRINT_DPI = 300
+MAX_SHAPES = 2000  # cells or markers of one series that an SVG holds as vectors
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet runs a cell that starts so
 
 
@@ -30,27 +38,151 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
     def inert(value: Any) -> Any:
         return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value
 
-    safe = frame.map(inert).rename(columns=inert)
+    safe = frame.rename(columns=inert)
+    for place, kind in enumerate(frame.dtypes):
+        if kind not in ("float64", "int64"):
+            safe.isetitem(place, frame.iloc[:, [place]].map(inert))
     safe.to_csv(path, index=False, float_format="%.8g", lineterminator="\n", encoding="utf-8")
+
+
+def flat_table(frame: pd.DataFrame | pd.Series) -> pd.DataFrame:
+    """A table with its index as its first columns, and one unique name for each column."""
+    flat = pd.DataFrame(frame).reset_index(allow_duplicates=True)
+    levels = flat.columns if flat.columns.nlevels > 1 else zip(flat.columns)
+    return flat.set_axis(column_names(levels), axis="columns")
+
+
+def column_names(levels: Iterable[Iterable[Any]]) -> list[str]:
+    """("peak", "max") as "peak, max", and a second "peak" as "peak (2)"."""
+    joined = [", ".join(str(x) for x in parts if x is not None and str(x)) for parts in levels]
+    names: dict[str, None] = {}
+    for name in joined:
+        numbered = (f"{name} ({count})" for count in itertools.count(2))
+        if name in names:
+            name = next(n for n in numbered if n not in names and n not in joined)
+        names[name] = None
+    return [*names]
+
+
+def write_figure(
+    figure: "Figure",
+    folder: Path,
+    name: str,
+    numbers: pd.DataFrame | None = None,
+    *,
+    pictures: bool = True,
+) -> None:
+    """Write a figure's numbers (`name`.csv), axes (.json) and `pictures` for print (.png, .svg)."""
+    from ..figures.numbers import describe_axes, plotted_numbers  # only a kernel needs Matplotlib
+
+    write_csv(plotted_numbers(figure) if numbers is None else numbers, folder / f"{name}.csv")
+    write_json(folder / f"{name}.json", describe_axes(figure))
+    if pictures:
+        _write_pictures(figure, folder, name)
+
+
+def _write_pictures(figure: "Figure", folder: Path, name: str) -> None:
+    import matplotlib
+
+    dense = [artist for artist in figure.findobj(_is_dense) if not artist.get_rasterized()]
+    layout = figure.get_layout_engine()
+    try:
+        for artist in dense:
+            artist.set_rasterized(True)
+        fast = {"compress_level": 3}
+        path = folder / f"{name}.png"
+        figure.savefig(path, dpi=PRINT_DPI, metadata={"Software": None}, pil_kwargs=fast)
+        figure.set_layout_engine("none")  # once is enough, and it takes half of the time
+        with matplotlib.rc_context({"svg.hashsalt": name}):  # or its ids would be random
+            path = folder / f"{name}.svg"
+            figure.savefig(path, dpi=PRINT_DPI, metadata={"Date": None, "Creator": None})
+    finally:
+        figure.set_layout_engine(layout)
+        for artist in dense:
+            artist.set_rasterized(False)
+
+
+def _is_dense(artist: Any) -> bool:
+    """Whether an artist has so many cells or markers that an SVG should hold it as an image."""
+    if hasattr(artist, "get_coordinates"):
+        return bool(artist.get_coordinates()[..., 0].size > MAX_SHAPES)
+    if hasattr(artist, "get_offsets"):
+        return max(len(artist.get_offsets()), len(artist.get_paths())) > MAX_SHAPES
+    has_markers = hasattr(artist, "get_marker") and artist.get_marker() not in ("None", "", None)
+    return has_markers and len(artist.get_xdata()) > MAX_SHAPES
 
 
 def write_whole(path: Path, text: str) -> None:
     """Write a file so that an interruption leaves the old one or the new one, never a part."""
-    path = path.resolve()  # a link stays a link
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    draft.write_text(text, encoding="utf-8")
-    if path.exists():
-        shutil.copymode(path, draft)
-    draft.replace(path)
+    write_all({path: text.encode()})
+
+
+def write_all(contents: Mapping[Path, bytes | None]) -> None:
+    """Write several files, and remove those whose content is None. After an error none has changed.
+
+    Each is written as a draft, beside a copy of the old file. Only then is any replaced.
+    """
+    targets = {p if new is None else p.resolve(): new for p, new in contents.items()}  # links stay
+    drafts = {path: path.with_name(f".{path.name}.{os.getpid()}.tmp") for path in targets}
+    backups = {path: drafts[path].with_suffix(".old.tmp") for path in targets}
+    replaced = []
+    try:
+        for path, content in targets.items():
+            drafts[path].write_bytes(content or b"")
+            if path.exists():
+                shutil.copy2(path, backups[path])
+                shutil.copymode(path, drafts[path])
+        for path, content in targets.items():
+            if content is None:
+                path.unlink()
+            else:
+                drafts[path].replace(path)
+            replaced.append(path)
+    except BaseException:
+        for path in replaced:
+            if backups[path].exists():
+                backups[path].replace(path)
+            else:
+                path.unlink()
+        raise
+    finally:
+        for path in [*drafts.values(), *backups.values()]:
+            with contextlib.suppress(OSError):
+                path.unlink()
+
+
+def drafts(folder: Path) -> list[Path]:
+    """The files that `write_all` left in a folder when its process was killed."""
+    return [path for path in folder.glob(".*.tmp") if re.search(r"\.\d+(\.old)?\.tmp$", path.name)]
 
 
 def write_json(path: Path, content: Any) -> None:
     """Write a JSON file whole, with an entry on each line."""
-    write_whole(path, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
+    write_all({path: json_bytes(content)})
+
+
+def json_bytes(content: Any) -> bytes:
+    """The bytes of a JSON file with an entry on each line."""
+    return (json.dumps(content, indent=1, ensure_ascii=False) + "\n").encode()
+
+
+def read_tolerances(folder: Path) -> dict[str, Any]:
+    """The entries of a folder's tolerances.json, if it has one. Each result's is a float."""
+    path = folder / TOLERANCES
+    try:
+        listed = json.loads(path.read_bytes()) if path.is_file() else {}
+        if not isinstance(listed, dict):
+            raise ValueError('it must be like {"version": 1, "table_1": 0.01}')
+        for name in listed:
+            if name == "claims" or name.startswith(("figure_", "table_")):
+                listed[name] = checks.positive(listed[name], name)
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{path} cannot be read: {error}") from None
+    return listed
 
 
 def compared(folder: Path) -> list[Path]:
-    """The files in `folder` that hold a run's numbers, verdicts and tolerances."""
+    """The files in `folder` that hold a run's numbers, axes, verdicts and tolerances."""
     return sorted(path for pattern in COMPARED for path in folder.glob(pattern))
 
 
