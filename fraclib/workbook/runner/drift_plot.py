@@ -1,8 +1,10 @@
 """A picture of a figure's expected and new numbers together, to show how it drifted."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -12,6 +14,7 @@ PANEL_INCHES = (5.0, 3.0)
 MAX_PANELS = 12
 MAX_MARKED_POINTS = 30  # a longer series is a curve, and needs no markers
 LONGEST_LABEL = 40  # characters in the legend
+HEIGHTS = ("y", "y_low", "y_high")
 STYLES: dict[str, dict[str, Any]] = {
     "expected": {"color": "0.7", "linewidth": 4, "marker": "o", "markersize": 8},
     "new": {"color": "#D55E00", "linewidth": 1.2, "marker": "x", "markersize": 6},
@@ -21,7 +24,7 @@ STYLES: dict[str, dict[str, Any]] = {
 def draw(new: pd.DataFrame, expected: pd.DataFrame, title: str, path: Path) -> None:
     """Save a row for each panel that changed: both sets of numbers, and then their difference.
 
-    `new` and `expected` hold a figure's numbers, in the columns panel, series, x, y and perhaps z.
+    `new` and `expected` hold a figure's numbers, as `plotted_numbers` gives them.
     """
     names = dict.fromkeys([*expected.panel, *new.panel])
     panels = {name: (_rows(new, name), _rows(expected, name)) for name in names}
@@ -41,12 +44,17 @@ def draw(new: pd.DataFrame, expected: pd.DataFrame, title: str, path: Path) -> N
 
 
 def _rows(numbers: pd.DataFrame, panel: str) -> pd.DataFrame:
-    return numbers[numbers.panel == panel].dropna(axis=1, how="all").reset_index(drop=True)
+    return numbers[numbers.panel == panel].reset_index(drop=True)
 
 
 def _series(numbers: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """A panel's rows by series; none if only the other figure has that panel."""
-    return dict(iter(numbers.groupby("series"))) if {"series", "x", "y"} <= {*numbers} else {}
+    return dict(iter(numbers.groupby("series")))
+
+
+def _in_use(series: pd.DataFrame, columns: Iterable[str]) -> list[str]:
+    """Those of `columns` in which a series has a number."""
+    return [column for column in columns if column in series and series[column].notna().any()]
 
 
 def _overlay(ax: Axes, name: str, new: pd.DataFrame, expected: pd.DataFrame) -> None:
@@ -55,7 +63,10 @@ def _overlay(ax: Axes, name: str, new: pd.DataFrame, expected: pd.DataFrame) -> 
         for series in _series(numbers).values():
             marker = STYLES[label]["marker"] if len(series) <= MAX_MARKED_POINTS else ""
             style: dict[str, Any] = STYLES[label] | {"marker": marker}
-            ax.plot(series.x, series.y, **style)
+            if _in_use(series, ["z"]):  # the cells of a map are joined by no line
+                style |= {"linestyle": "none", "marker": "."}
+            for column in _in_use(series, HEIGHTS):
+                ax.plot(series.x, series[column], **style)
     ax.set_title(f"Panel {name}", parse_math=False)
     ax.set(xlabel="x", ylabel="y")
 
@@ -67,11 +78,11 @@ def _difference(ax: Axes, new: pd.DataFrame, expected: pd.DataFrame) -> None:
         then = before.get(label)
         if then is None or len(then) != len(now):
             continue
-        for column in (column for column in "xyz" if column in now and column in then):
+        for column in _in_use(then, _in_use(now, now.select_dtypes("number").columns)):
             change = now[column].to_numpy() - then[column].to_numpy()
-            if change.any():
+            if np.nan_to_num(change).any():
                 text = f"{column} of {label}"[:LONGEST_LABEL].replace("$", "")
-                ax.plot(then.x, change, ".-", label=text)
+                ax.plot(then.x.fillna(0), change, ".-", label=text)
     ax.set(title="New minus expected", xlabel="expected x")
     if ax.lines:
         ax.legend(fontsize="small")

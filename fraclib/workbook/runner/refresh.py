@@ -1,7 +1,8 @@
 """Making a run the expected one: its numbers, verdicts and the notebook's stored outputs."""
 
+import contextlib
+import itertools
 import re
-import shutil
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -18,17 +19,81 @@ LIVE_WIDGET = "application/vnd.jupyter.widget-view+json"  # dies with its kernel
 CELL_FILE = re.compile(r"(?m)^.*ipykernel_\d+.\d+\.py:\d+: ")  # a temporary path, before a warning
 
 
-def refresh(workbook: Workbook, key: str, folder: Path, provenance: dict[str, Any]) -> None:
-    """Copy the results in `folder` into the workbook."""
-    merge_outputs(folder / f"{key}.ipynb", workbook.notebook(key))  # first, since it may refuse
-    expected = workbook.expected(key)
-    expected.mkdir(parents=True, exist_ok=True)
-    for path in {*results.compared(folder), *folder.glob("*.csv")}:
-        shutil.copyfile(path, expected / path.name)
-    for old in results.compared(expected):
-        if not (folder / old.name).exists():
-            old.unlink()
-    results.write_json(expected / baseline.NAME, provenance)
+def refresh(workbook: Workbook, key: str, folder: Path, provenance: dict[str, Any]) -> list[str]:
+    """Store the results in `folder` and the notebook's outputs, all or none. Returns notes.
+
+    `provenance` is what baseline.json is to say of the run.
+    """
+    expected, notebook = workbook.expected(key), workbook.notebook(key)
+    outputs = _with_outputs(folder / f"{key}.ipynb", notebook).encode()
+    try:
+        last = baseline.read(workbook, key)
+    except ValueError:  # a refresh is how a damaged one is replaced
+        last = {}
+    made = {*results.compared(folder), *folder.glob("*.csv")} - {folder / results.TOLERANCES}
+    files: dict[str, bytes | None] = {path.name: path.read_bytes() for path in sorted(made)}
+    asked = results.read_tolerances(folder)
+    record = provenance | {"files": [*files], "tolerances": asked}
+    notes = _retire_files(files, expected, last.get("files", []))
+    notes += _merge_tolerances(files, expected, asked, last.get("tolerances", {}))
+    files[baseline.NAME] = results.json_bytes(record)
+
+    is_new = not expected.exists()
+    try:
+        expected.mkdir(parents=True, exist_ok=True)
+        leftovers = dict.fromkeys(results.drafts(expected))
+        stored = {expected / name: content for name, content in files.items()}
+        results.write_all({**leftovers, notebook: outputs, **stored})
+    except OSError as error:
+        if is_new:
+            with contextlib.suppress(OSError):
+                expected.rmdir()
+        raise OSError(f"nothing was stored, since a file cannot be written: {error}") from None
+    return notes
+
+
+def _retire_files(files: dict[str, bytes | None], expected: Path, ours: list[str]) -> list[str]:
+    """Add to `files` the removal of results that the run no longer makes, and return notes.
+
+    A file that no refresh is known to have written may be a user's, so a copy of it is kept.
+    """
+    notes = []
+    for path in sorted(expected.glob("*")):
+        if not path.is_file() or path.name == results.TOLERANCES:
+            continue
+        if path.name in ours:
+            files.setdefault(path.name, None)
+            continue
+        dropped = (
+            path.name not in files and path.suffix == ".csv" and path in results.compared(expected)
+        )
+        is_axes = path.name in files and path.match("figure_*.json")
+        if dropped or (is_axes and b'"panels"' not in path.read_bytes()):
+            names = (path.name + ".bak" * count for count in itertools.count(1))
+            copy = next(name for name in names if not (expected / name).exists())
+            files[copy] = path.read_bytes()
+            files.setdefault(path.name, None)
+            notes.append(f"the expected {path.name} is no result of this run, and is now {copy}")
+    return notes
+
+
+def _merge_tolerances(
+    files: dict[str, bytes | None], expected: Path, asked: dict[str, Any], last: dict[str, Any]
+) -> list[str]:
+    """Add to `files` the tolerances that the notebook `asked` for, and return notes.
+
+    An entry that is not as the notebook `last` asked was written by a user, and stays.
+    """
+    stored = results.read_tolerances(expected)
+    own = {name: value for name, value in stored.items() if last.get(name) != value}
+    merged = asked | own
+    if merged != stored:
+        files[results.TOLERANCES] = results.json_bytes({"version": 1} | merged) if merged else None
+    return [
+        f"{results.TOLERANCES} keeps its {name} = {own[name]}, though the notebook asks for {rtol}"
+        for name, rtol in asked.items()
+        if own.get(name, rtol) != rtol
+    ]
 
 
 def refresh_lessons(workbook: Workbook, kernels: Kernels) -> None:
@@ -40,13 +105,13 @@ def refresh_lessons(workbook: Workbook, kernels: Kernels) -> None:
             folders = start_folders(workbook, lesson, {})
             try:
                 kernels.execute(lesson, executed, {}, environment, lambda *_: None, folders)
-                merge_outputs(executed, lesson)
+                results.write_whole(lesson, _with_outputs(executed, lesson))
             except (NotebookFailed, ValueError) as error:
                 raise ValueError(f"the lesson {lesson.name} failed: {error}") from None
 
 
-def merge_outputs(executed: Path, target: Path) -> None:
-    """Put a run's outputs into the notebook as it is now, and change nothing else in it.
+def _with_outputs(executed: Path, target: Path) -> str:
+    """The notebook `target` as it is now, with a run's outputs and no other change.
 
     Text that was saved during the run stays. Changed code has no outputs yet, so it is refused.
     """
@@ -58,7 +123,7 @@ def merge_outputs(executed: Path, target: Path) -> None:
         )
     for cell, done in zip(cells, ran, strict=True):
         cell.outputs, cell.execution_count = done.outputs, done.execution_count
-    results.write_whole(target, nbformat.writes(notebook) + "\n")
+    return f"{nbformat.writes(notebook)}\n"
 
 
 def store_outputs(executed: Path, target: Path, note: str = "") -> None:

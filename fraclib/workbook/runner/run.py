@@ -17,7 +17,8 @@ from ...cases import public
 from ...locate import CURVES_VARIABLE, Workbook
 from .. import baseline, claims, results
 from ..settings import runs_in_own_folder
-from .compare import differences
+from .causes import causes
+from .compare import compare
 from .engine import NotebookFailed
 from .inputs import Inputs, changed, expected_digest, staleness
 from .kernels import Kernels, read_notebook, start_folders
@@ -40,7 +41,7 @@ class Outcome:
         folder: Where its results are.
         seconds: How long it took.
         overrides: The notebook's parameters that were changed.
-        problems: Why it drifted or failed; empty if it did neither.
+        problems: Why it failed, or the cause of its drift and then each result that drifted.
         notes: What else the user should know.
 
     Example:
@@ -187,7 +188,10 @@ def _run_paper(
             notes += [*_early_exit(draft / source.name), *_warnings(draft)]
             if own := _claims_of(key, draft):
                 claims.write(draft / "claims.json", own)
-            status, problems = _judge(workbook, key, draft, inputs, bool(parameters), refresh)
+            status, problems, remarks = _judge(
+                workbook, key, draft, inputs, bool(parameters), refresh
+            )
+            notes += remarks
         except (NotebookFailed, ValueError, OSError) as error:
             status, problems = "failed", [str(error)]
             if not kernels.stopped:
@@ -230,24 +234,30 @@ def _warnings(folder: Path) -> list[str]:
 
 def _judge(
     workbook: Workbook, key: str, draft: Path, inputs: Inputs, overridden: bool, refresh: bool
-) -> tuple[str, list[str]]:
-    """The status and problems of a run that reached its end. `refresh` stores it first."""
+) -> tuple[str, list[str], list[str]]:
+    """The status, problems and notes of a run that reached its end. `refresh` stores it first."""
     if refresh:
         # An edit to the notebook's text is kept, and one to its code is refused, by the refresh.
         edited = set(changed(workbook, key, inputs.record())) - {workbook.notebook(key)}
         if edited:
             names = ", ".join(sorted(path.name for path in edited))
-            return "failed", [
-                f"{names} changed during the run, so nothing was stored; run it again"
-            ]
-        refresh_workbook(workbook, key, draft, _provenance(workbook, key, inputs))
-        return "refreshed", []
+            raise ValueError(f"{names} changed during the run, so nothing was stored; run it again")
+        notes = refresh_workbook(workbook, key, draft, _provenance(workbook, key, inputs))
+        return "refreshed", [], notes
     if overridden:
-        return "overridden", []
+        return "overridden", [], []
     if not workbook.expected(key).is_dir():
-        return "new", []
-    problems = differences(draft, workbook.expected(key), pictures=True)
-    return "drifted" if problems else "matches", problems
+        return "new", [], []
+    found = compare(draft, workbook.expected(key), pictures=True)
+    missing = "; ".join(found.unrecorded)
+    notes = [f"not compared, until --refresh records them: {missing}"] if missing else []
+    if not found.drifts:
+        return "matches", [], notes
+    return (
+        "drifted",
+        causes(workbook, key, _provenance(workbook, key, inputs)) + found.drifts,
+        notes,
+    )
 
 
 def _versions() -> dict[str, str]:
