@@ -14,6 +14,7 @@ from fraclib.workbook.runner.parameters import needs_data
 
 def pytest_configure():
     matplotlib.use("agg")
+    os.environ.pop("GITHUB_STEP_SUMMARY", None)  # the tests' own runs are not the job's result
     if not public.missing():  # tests that cannot import fraclib find the cache this way
         os.environ[public.VARIABLE] = str(public.folder())
 
