@@ -14,6 +14,7 @@ from ..models import Model
 from ..models.expressions.spelling import by_known_name
 from ..operators import Operator
 from ..solvers.ivp import ORDINARY
+from ..solvers.methods import method_of
 from .axes import Axis
 from .losses import LOSSES, Squares
 from .noise_model import NoiseModel
@@ -102,7 +103,7 @@ def fit(
         noise = ", those of the noise included," if unknowns > len(axes) else ""
         raise ValueError(f"{unknowns} free values{noise} need more than {seen.sum()} observations")
     defaults = {"rtol": RTOL}
-    if options.get("method", "collocation") == "collocation":
+    if method_of(options).adaptive:
         defaults["max_steps"] = MAX_STEPS
     objective = Objective(model, operator, axes, series, data[seen], scatter, defaults | options)
 

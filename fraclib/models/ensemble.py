@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 from ..checks import Array
 from ..operators import Operator
 from ..solvers import Solution
-from ..solvers.ensemble.solve import Member, solve_together
-from ..solvers.ensemble.system import Abandoned, Batch
+from ..solvers.ensemble.solve import Member, solve_ensemble
+from ..solvers.ensemble.system import EnsembleAborted, EnsembleSystem
 from .expressions.compiled import Compiled, Equations
 from .model import Model
 
 Job = tuple[Model, Operator]
 
 
-class EnsembleEquations(Batch):
+class EnsembleEquations(EnsembleSystem):
     """One model's equations at several sets of parameter values, evaluated on arrays."""
 
     def __init__(self, systems: Sequence[Equations]) -> None:
@@ -40,12 +40,12 @@ class EnsembleEquations(Batch):
             for system in self._systems:
                 system.apply(change)
         except ValueError:  # one member's formula has no value, which it must report alone
-            raise Abandoned from None
+            raise EnsembleAborted from None
         self._stack_values()
 
     def _evaluate(self, function: Compiled, t: Any, y: Array) -> Array:
         times, states = np.asarray(t).reshape(len(y), -1), y.reshape(len(y), -1, self.members)
-        return function.on_ensemble(times, states, self._values, self.aboard)
+        return function.on_ensemble(times, states, self._values, self.active)
 
     def _rates(self, t: Any, y: Array) -> Array:
         return self._evaluate(self.code.rates, t, y)
@@ -86,7 +86,7 @@ def solve_in_batches(
             group.members[i] = Member(system, [*model.initial.values()], operator)
     solutions: list[Solution | None] = [None] * len(jobs)
     for shared_options, members in groups.values():
-        found = solve_together(
+        found = solve_ensemble(
             list(members.values()), EnsembleEquations, t_span, shared_options, unit
         )
         for i, solution in zip(members, found, strict=True):

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Array
 from ..solvers import Solution
+from ..solvers.methods import method_of
 from .declaration import Declaration
 from .expressions.breakpoints import find_breakpoints
 from .expressions.compiled import compiled
@@ -47,7 +48,7 @@ def solver_options(
     if isinstance(result.get("history"), Mapping):
         result["history"], jumps = _history(model, result["history"], t_span)
         breakpoints = [*jumps, *breakpoints]
-    if breakpoints and str(result.get("method", "collocation")).lower() == "collocation":
+    if breakpoints and "breakpoints" in method_of(result).options:
         result["breakpoints"] = [*np.ravel(result.get("breakpoints", ())), *breakpoints]
     return result
 

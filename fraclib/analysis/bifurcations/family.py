@@ -12,7 +12,7 @@ from ...models import Model
 from ...models.expressions.compiled import Equations
 from ...models.expressions.parser import symbol
 from ...operators import Operator
-from ...solvers.system import finite
+from ...solvers.linalg import finite
 from ..steady_states.roots import Root
 from ..steady_states.search import SteadyStateEquations, equilibrium_at
 from ..steady_states.stability import Equilibrium

@@ -11,7 +11,7 @@ from ...models import Model
 from ...models.expressions.compiled import Equations
 from ...models.expressions.parser import symbol
 from ...solvers import SolverError, solve
-from ...solvers.system import finite
+from ...solvers.linalg import finite
 from ..structure.delay_equilibria import delayed_totals, without_delays
 from ..structure.population import before_infection, named_totals, with_totals
 from ..symbolic import accumulating_states, autonomous, value_at_start

@@ -22,7 +22,8 @@ from ...models.ensemble import Job, solve_each
 from ...operators import Operator
 from ...solvers import Solution
 from ...solvers.ensemble.solve import batch_size
-from ...solvers.ivp import ORDINARY, checked_method
+from ...solvers.ivp import ORDINARY
+from ...solvers.methods import DEFAULT_METHOD, checked_method
 
 MAX_MEMBERS = 100_000
 POINTS = 101  # in time, where the caller names none
@@ -140,7 +141,7 @@ def sweep(
         >>> result["y"].iloc[-1].round(4).tolist()
         [0.4276, 0.3679, 0.2554, 0.1353]
     """
-    checked_method(options.get("method", "collocation"), options, ["raise_rates", "jobs"])
+    checked_method(options.get("method", DEFAULT_METHOD), options, ["raise_rates", "jobs"])
     members = _members(model, over, operator)
     span = checks.interval(t_span, "t_span")
     t = np.linspace(*span, POINTS) if t_eval is None else checks.increasing(t_eval, "t_eval")

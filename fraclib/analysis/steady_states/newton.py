@@ -7,7 +7,7 @@ from scipy.linalg import null_space
 
 from ...checks import Array
 from ...models import Model
-from ...solvers.system import finite
+from ...solvers.linalg import finite
 from .roots import Root
 
 DECADES = (-4, 1)  # the starts' sizes, as powers of ten times the largest initial value
