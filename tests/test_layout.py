@@ -14,7 +14,7 @@ import pytest
 from workbooks import ROOT
 
 import fraclib as fl
-from fraclib._imports import ALIASES
+from fraclib._imports import ALIASES, MOVED
 
 
 def python(code):
@@ -93,8 +93,11 @@ def test_old_paths_work_first_thing_in_a_program():
     assert python(code) == "True True"
 
 
-def test_a_pickle_finds_a_class_under_its_old_path():
-    assert pickle.loads(b"cfraclib.sweeps\nSweep\n.") is fl.Sweep
+@pytest.mark.parametrize(("old", "new"), MOVED.items())
+def test_a_pickle_finds_a_name_that_has_left_its_module(old, new):
+    module, _, name = f"fraclib.{old}".rpartition(".")
+    assert pickle.loads(f"c{module}\n{name}\n.".encode()) is pkgutil.resolve_name(f"fraclib.{new}")
+    assert not hasattr(sys.modules[module], "nothing")
 
 
 def test_a_missing_name_is_still_missing():

@@ -223,6 +223,14 @@ class DenseOutput:
     places: Array
     values: Array
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "places" not in state:  # a pickle of the first release
+            rows = ("_ends", "_origins", "_clocks", "_h", "_powers", "_trusted")
+            places = np.array([state[row] for row in rows])
+            state = {name: state[f"_{name}"] for name in ("start", "span", "y0", "values")}
+            state["places"] = places
+        vars(self).update(state)
+
     @property
     def ends(self) -> Array:
         """The time at which each step ends."""
