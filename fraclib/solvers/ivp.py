@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Array
 from ..operators.definitions import Caputo, Operator
-from .methods import DEFAULT_METHOD, METHODS, checked_method as checked_method, refuse_scipy_method
+from .methods import DEFAULT_METHOD, METHODS, checked_method, refuse_scipy_method
 from .problem import Problem, SolverError
 from .solution import LinearInterpolant, Solution, outside
 from .system import SPLIT_COMPLEX, Counted, Function, Stats, System, WithVelocities

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..checks import Array
 from .hooks import Hooks
-from .linalg import SMALL, finite as finite
+from .linalg import SMALL, finite
 
 DIFFERENCE = 1.5e-8  # the square root of round-off balances a forward difference's two errors
 LONGEST_SHIFT = 1e-4  # of a small state: f may bend on the state's own scale, as log(y) does

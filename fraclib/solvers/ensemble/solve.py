@@ -182,6 +182,3 @@ def _joined(single: Problem, members: list[Member], system: EnsembleSystem) -> P
         stats=system.stats,
         own_weights=weights,
     )
-
-
-solve_together = solve_ensemble  # until the models use the new name

@@ -25,10 +25,6 @@ class EnsembleSystem(System):
         self.active = np.ones(members, dtype=bool)
         self.stats = Stats()  # of each member
 
-    @property
-    def aboard(self) -> Array:  # until the models use the new name
-        return self.active
-
     @abstractmethod
     def _rates(self, t: Any, y: Array) -> Array:
         """f, of shape (points, states, members). The times `t` may differ by member."""
@@ -44,7 +40,3 @@ class EnsembleSystem(System):
     def jacobians(self, t: Any, y: Array, f: Array) -> Array:
         self.stats.njev += len(y)
         return self._jacobians(t, y).reshape(len(y), len(self.names), len(self.names), -1)
-
-
-Abandoned = EnsembleAborted
-Batch = EnsembleSystem  # until the models use the new names
