@@ -92,7 +92,7 @@ def _write_pictures(figure: "Figure", folder: Path, name: str) -> None:
         fast = {"compress_level": 3}
         path = folder / f"{name}.png"
         figure.savefig(path, dpi=PRINT_DPI, metadata={"Software": None}, pil_kwargs=fast)
-        figure.set_layout_engine("none")  # once is enough, and it takes half of the time
+        figure.set_layout_engine(None)  # the layout is slow, and is done
         with matplotlib.rc_context({"svg.hashsalt": name}):  # or its ids would be random
             path = folder / f"{name}.svg"
             figure.savefig(path, dpi=PRINT_DPI, metadata={"Date": None, "Creator": None})
