@@ -7,36 +7,40 @@ import signal
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import nbformat
 import pandas as pd
 import pytest
-from workbooks import COMMAND, ROOT, add_notebook, fraclib, snapshot
+from workbooks import COMMAND, ROOT, add_notebook, snapshot
 
 from fraclib.locate import Workbook
 from fraclib.workbook import claims, cli, results, site
+from fraclib.workbook.runner import reproduce
 from fraclib.workbook.runner.compare import differences
 from fraclib.workbook.runner.parameters import distribute, typed
 from fraclib.workbook.runner.refresh import store_outputs
 
 MODEL = '[equations]\ny = "-k*y"\n[parameters]\nk = 1.0\n[initial]\ny = 1\n'
-CELL = """\
-import fraclib as fl
+CELLS = [
+    """import fraclib as fl
 report, model = fl.Report("toy"), fl.load_model("toy").with_values(values)
-run = model.solve((0, t_end), fl.Caputo(orders[0]), rtol=1e-9)
-report.figure(1, fl.figures.trajectories(run), "Decay.")
-report.table(1, model.table(), "Values.")
-report.claim("half", "Section 1", "It halves.", holds=run.y[0, -1] < 0.5, evidence="See Figure 1.")
-"""
+run = model.solve((0, t_end), fl.Caputo(orders[0]), rtol=1e-9)""",
+    'report.figure(1, fl.figures.trajectories(run), "Decay.")',
+    'report.table(1, model.table(), "Values.")',
+    'report.claim("half", "Section 1", "It halves.", holds=run.y[0, -1] < 0.5, evidence="Plain.")',
+]
+SETTINGS = "t_end = 1.0\norders = [1.0]\nvalues = {}"
 
 
 @pytest.fixture(scope="module")
 def recorded(tmp_path_factory):
     root = tmp_path_factory.mktemp("toy")
-    add_notebook(root, "toy", "t_end = 1.0\norders = [1.0]\nvalues = {}", CELL)
+    add_notebook(root, "toy", SETTINGS, *CELLS)
     (root / "data" / "models").mkdir(parents=True)
     (root / "data" / "models" / "toy.toml").write_text(MODEL)
-    assert fraclib(root, "reproduce", "--refresh", "--no-site").returncode == 0
+    [outcome] = reproduce(output=root / "build", workbook=Workbook(root), refresh=True)
+    assert outcome.problems == []
     return root
 
 
@@ -45,12 +49,25 @@ def toy(recorded, tmp_path):
     return shutil.copytree(recorded, tmp_path / "a workbook")
 
 
-def test_a_run_matches_and_touches_no_source(toy):
+@pytest.fixture
+def fraclib(monkeypatch, capsys):
+    """The command, run in this process, which has its libraries loaded already."""
+    monkeypatch.setattr(cli, "_interrupt_once", lambda: None)
+
+    def run(folder, *arguments):
+        monkeypatch.chdir(folder)
+        return SimpleNamespace(returncode=cli.main(arguments), text="".join(capsys.readouterr()))
+
+    return run
+
+
+def test_a_run_matches_and_touches_no_source(toy, fraclib):
     (toy / "build" / "toy" / "notes.txt").write_text("mine")
     before = snapshot(toy / "notebooks") | snapshot(toy / "data")
     done = fraclib(toy, "reproduce", "--no-site")
     assert done.returncode == 0 and "matches the expected results" in done.text
-    assert "|         1 |         0 |" in done.text and "cell 2 of 2" in done.text
+    assert "|         1 |         0 |" in done.text and "cell 5 of 5" in done.text
+    assert len(done.text.splitlines()) == 6  # the table, the count of passes, and the progress
     assert snapshot(toy / "notebooks") | snapshot(toy / "data") == before
     assert (toy / "build" / "toy" / "notes.txt").read_text() == "mine"
     assert (toy / "build" / "toy" / "figure_1.png").read_bytes().startswith(b"\x89PNG")
@@ -62,34 +79,29 @@ def test_a_run_matches_and_touches_no_source(toy):
     assert {"paper", "id", "where", "claim", "verdict", "evidence"} <= stored["claims"][0].keys()
 
 
-@pytest.mark.parametrize(
-    ("k", "message"),
-    [
-        ("1.001", "- figure 1: y of 'y'"),
-        ("0.1", "claim half (Section 1) is refuted, expected confirmed"),
-    ],
-)
-def test_a_changed_parameter_trips_the_comparison(toy, k, message):
-    (toy / "data" / "models" / "toy.toml").write_text(MODEL.replace("1.0", k))
+def test_a_changed_parameter_trips_the_comparison_which_names_it_first(toy, fraclib):
+    (toy / "data" / "models" / "toy.toml").write_text(MODEL.replace("1.0", "0.1"))
     before = snapshot(toy / "build" / "toy")
     done = fraclib(toy, "reproduce", "--no-site")
-    assert done.returncode == 1 and message in done.text and "a difference of" in done.text
+    cause, figure, table, claim, _ = [x for x in done.text.splitlines() if x.startswith("- ")]
+    assert done.returncode == 1
+    assert cause == "- cause: data/models/toy.toml changed: parameters.k from 1 to 0.1"
+    assert figure.startswith("- figure 1: y of 'y' (panel 1, x = 1) is 0.9048, expected 0.3679")
+    assert table.startswith("- table 1: value in row 1 (k) is 0.1, expected 1")
+    assert claim == "- claim half (Section 1): our verdict drifted from confirmed to refuted"
     assert snapshot(toy / "build" / "toy") == before
     assert (toy / "build" / "toy.failed" / "toy.ipynb").exists()
     assert (toy / "build" / "toy.failed" / "drift_figure_1.png").exists()
 
 
-def test_nbval_notices_a_changed_output(toy):
-    def nbval():
-        command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "notebooks"]
-        return subprocess.run(command, cwd=toy, capture_output=True).returncode
-
-    assert nbval() == 0
+def test_nbval_notices_a_changed_output_and_no_other(toy):
     (toy / "data" / "models" / "toy.toml").write_text(MODEL.replace("1.0", "1.001"))
-    assert nbval() == 1
+    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "notebooks"]
+    done = subprocess.run(command, cwd=toy, capture_output=True, text=True)
+    assert done.returncode == 1 and "toy.ipynb ...F." in done.stdout  # only the table shows k
 
 
-def test_overrides_are_labelled_and_not_compared(toy):
+def test_overrides_are_labelled_and_not_compared(toy, fraclib):
     done = fraclib(
         toy,
         "reproduce",
@@ -111,7 +123,7 @@ def test_overrides_are_labelled_and_not_compared(toy):
     assert "Run with overrides" in (toy / "else where" / "toy" / "toy.ipynb").read_text("utf-8")
 
 
-def test_a_blow_up_fails_the_run_and_keeps_the_notebook(toy):
+def test_a_blow_up_fails_the_run_and_keeps_the_notebook(toy, fraclib):
     before = snapshot(toy / "build" / "toy")
     done = fraclib(toy, "reproduce", "-p", "k", "-1e3", "--no-site")
     assert done.returncode == 1 and "blows up" in done.text and "Traceback" not in done.text
@@ -125,7 +137,7 @@ def test_an_interrupted_run_leaves_results_whole_and_no_kernel(toy, how):
     cell = "import os, time\nopen('new', 'w').write(str(os.getpid()))\n"
     cell += "os.rename('new', 'pid')\ntime.sleep(300)"
     add_notebook(toy, "toy", "", cell)
-    before, limit = snapshot(toy / "build" / "toy"), "3" if how == "timeout" else "300"
+    before, limit = snapshot(toy / "build" / "toy"), "1" if how == "timeout" else "300"
     with subprocess.Popen([*COMMAND, "reproduce", "--timeout", limit], cwd=toy) as process:
         while not (toy / "pid").exists():
             assert process.poll() is None
@@ -141,6 +153,8 @@ def test_an_interrupted_run_leaves_results_whole_and_no_kernel(toy, how):
 
 def test_without_the_public_data_or_the_sites_extra_the_rest_runs(toy, monkeypatch, capsys):
     add_notebook(toy, "real", "file = ''", "1/0", tags=["needs-data"])
+    add_notebook(toy, "toy", "")
+    shutil.rmtree(toy / "data" / "expected")
     monkeypatch.chdir(toy)
     monkeypatch.setenv("FRACLIB_DATA", str(toy / "nothing"))
     monkeypatch.setattr(cli, "_interrupt_once", lambda: None)
@@ -182,14 +196,30 @@ def test_a_state_that_counts_no_people_may_be_negative(toy):
     assert distribute(Workbook(toy), ["toy"], {"y": "-1"}) == {"toy": {"values": {"y": -1}}}
 
 
-def test_a_failure_names_an_override_of_zero_and_keeps_the_figures(toy):
-    add_notebook(toy, "toy", "t_end = 1.0\norders = [1.0]\nvalues = {}", CELL, "1 / values['k']")
+def test_a_failure_names_an_override_of_zero_and_keeps_the_figures(toy, fraclib):
+    add_notebook(toy, "toy", SETTINGS, *CELLS, "1 / values['k']")
     done = fraclib(toy, "reproduce", "-p", "k", "0", "-p", "y", "2", "--no-site")
     assert done.returncode == 1 and "may be undefined at k = 0; try" in done.text
     assert (toy / "build" / "toy.failed" / "figure_1.png").exists()
 
 
-def test_a_folder_that_is_not_ours_is_not_replaced(toy):
+@pytest.mark.parametrize("obstacle", ["data/expected/toy", "notebooks/lessons/1.ipynb"])
+def test_a_refresh_that_ends_in_an_error_still_builds_the_book_again(
+    tmp_path, fraclib, monkeypatch, obstacle
+):
+    add_notebook(tmp_path, "toy", "")
+    (tmp_path / obstacle).parent.mkdir(parents=True)
+    (tmp_path / obstacle).write_text("neither a folder nor a notebook")
+    (tmp_path / "build" / "site").mkdir(parents=True)
+    results.write_manifest(tmp_path / "build" / "site")
+    built = []
+    monkeypatch.setattr(cli, "_site", built.append)
+    assert fraclib(tmp_path, "reproduce", "no such paper").returncode == 2 and built == []
+    done = fraclib(tmp_path, "reproduce", "--refresh")
+    assert done.returncode != 0 and obstacle.rpartition("/")[2] in done.text and len(built) == 1
+
+
+def test_a_folder_that_is_not_ours_is_not_replaced(toy, fraclib):
     (toy / "out" / "toy").mkdir(parents=True)
     (toy / "out" / "toy" / "thesis.tex").write_text("mine")
     done = fraclib(toy, "reproduce", "-o", "out")

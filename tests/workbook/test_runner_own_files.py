@@ -8,7 +8,7 @@ import pytest
 from workbooks import ROOT, add_notebook, fraclib
 
 from fraclib.locate import Workbook
-from fraclib.workbook import claims, results, site
+from fraclib.workbook import claims, cli, results, site
 from fraclib.workbook.runner import reproduce
 from fraclib.workbook.runner.run import stale_results
 
@@ -74,9 +74,13 @@ def test_a_start_in_the_wrong_folder_leaves_no_claim(root):
     assert [c.verdict for c in claims.read(run(root).folder / "claims.json")] == ["confirmed"]
 
 
-def test_an_early_exit_is_reported(root):
-    add_notebook(root, "toy", "x = 1", "import sys\nsys.exit()", "1 / 0")
-    assert run(root).notes == ["cell 2 called exit, so no later cell was run"]
+def test_an_early_exit_and_a_reports_warnings_are_reported(root):
+    warn = """import os, pathlib
+path = pathlib.Path(os.environ["FRACLIB_OUTPUT"], "warnings.json")
+path.write_text('{"version": 1, "warnings": ["two tables 1"]}')"""
+    add_notebook(root, "toy", warn, "import sys\nsys.exit()", "1 / 0")
+    notes = ["cell 2 called exit, so no later cell was run", "warning: two tables 1"]
+    assert run(root).notes == notes
 
 
 @pytest.mark.parametrize("added", [[], ["plots/mine.txt"]])
@@ -101,7 +105,8 @@ def test_a_notebook_cannot_take_the_place_of_other_results(root, key):
 
 
 @pytest.mark.skipif(not site.available(), reason="needs the site extra")
-def test_the_book_does_not_replace_a_papers_results(root):
+def test_the_book_does_not_replace_a_papers_results(root, monkeypatch, capsys):
+    monkeypatch.setattr(cli, "_interrupt_once", lambda: None)
     add_notebook(root, "site", "")
-    assert "rename that notebook" in fraclib(root, "reproduce").text
+    assert cli.main(["reproduce"]) == 2 and "rename that notebook" in capsys.readouterr().err
     assert (root / "build" / "site" / "site.ipynb").exists()

@@ -218,6 +218,8 @@ def _worst_number(new: pd.DataFrame, old: pd.DataFrame, table: pd.DataFrame, rto
     """The number that is farthest beyond its tolerance, if any is. `table` names its place."""
     now, then, sizes = new.to_numpy(), old.to_numpy(), old.abs().replace(np.inf, np.nan)
     if _is_figure(table):
+        for end in (column for column in sizes if column.endswith(("_low", "_high"))):
+            sizes[end] = sizes.filter(regex=f"^{end[0]}").max(axis="columns")  # all on its axis
         largest = sizes.groupby([table.panel, table.series]).transform("max").to_numpy(float)
     else:
         largest = sizes.max().to_numpy(float)
