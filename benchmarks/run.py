@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 from peers import PROBLEMS, Problem
-from throughput import against_release, working_memory
+from throughput import against_first_release, against_last_release, working_memory
 from timing import Row, best_times, peak_memory
 
 import fraclib as fl
@@ -116,9 +116,9 @@ def profile() -> Iterator[Row]:
     model = spent["rates"] + spent["jacobians"]
     parts = {
         "f and its Jacobian": model,
-        "Newton's linear algebra": spent["newton"] - model,
-        "history, error estimate and step choice": spent["_stretch"] - spent["newton"],
-        "set-up and result": spent["fraclib"] - spent["_stretch"],
+        "Newton's linear algebra": spent["solve_stages"] - model,
+        "history, error estimate and step choice": spent["_step_to_stop"] - spent["solve_stages"],
+        "set-up and result": spent["fraclib"] - spent["_step_to_stop"],
     }
     shares = ", ".join(f"{name} {part / spent['fraclib']:.0%}" for name, part in parts.items())
     yield "B: where the time goes, under cProfile", shares, ""
@@ -131,7 +131,8 @@ def main(folder: Path) -> None:
     lines = ["| Measure | Result | Target |", "|---|---|---|"]
     print(*lines, sep="\n")
     parts += [operators(), scaling(), imports(), sliders(), profile()]
-    for part in [*parts, against_release(folder), working_memory()]:
+    parts += [against_first_release(folder), working_memory(), against_last_release(folder)]
+    for part in parts:
         for row in part:
             lines.append(f"| {' | '.join(row)} |")
             print(lines[-1], flush=True)

@@ -1,11 +1,14 @@
-"""Studies and large systems, each timed against the first release in the same run.
+"""Studies, large systems and single solves, each timed against a release in the same run.
 
 Each kind of work takes a package and returns a task, which returns numbers. Both packages run the
 same calls, and their numbers must agree. `python benchmarks/throughput.py WORD` runs the rows whose
-name has that word.
+name has that word against the first release, or with `--last` against the last one.
 """
 
+import argparse
+import copy
 import itertools
+import subprocess
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -15,12 +18,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
-from timing import Row, best_times, first_release, peak_memory
+from timing import FIRST_RELEASE, LAST_RELEASE, Row, best_times, peak_memory, release
 
 import fraclib
 from fraclib.analysis.sensitivity.outputs import outputs_of
 
 Task = Callable[[], Any]
+KEEP_UP = 0.9  # of the last release's speed, which every row must reach
+MORE_ROUNDS = 4  # times as many against that release, since a tenth is hard to resolve
 VARIED = 5  # of a model's parameters, each by up to a quarter either way
 
 
@@ -86,8 +91,8 @@ def fit(fl: Any) -> Task:
 
 
 def bootstrap(fl: Any) -> Task:
-    fits = [fitted(fl) for _ in range(WORK["Bootstrap of that fit, 200 samples"].rounds)]
-    return lambda: [*fits.pop().confidence_intervals("bootstrap", samples=200).values()]
+    found = fitted(fl)  # a fit keeps its refits, hence the copy
+    return lambda: [*copy.deepcopy(found).confidence_intervals("bootstrap", samples=200).values()]
 
 
 def contacts(groups: int) -> np.ndarray:
@@ -147,6 +152,32 @@ def single(fl: Any, key: str, order: float, end: float, rtol: float) -> Task:
     return lambda: model.solve((0, end), fl.Caputo(order), **options).y[:, -1]
 
 
+def solved(fl: Any, f: Callable[..., Any], end: float, kind: str, **options: Any) -> Task:
+    return lambda: fl.solve(f, (0, end), 1, getattr(fl, kind)(0.8), **options).y[:, -1]
+
+
+def derivative(fl: Any) -> Task:
+    t = np.linspace(0, 1, 100_000) ** 1.5
+    return lambda: fl.Caputo(0.5).derivative(np.sin(t), t)
+
+
+def slider(fl: Any) -> Task:
+    control = fl.explore(fl.load_model("svir")).controls["order"]
+    orders = itertools.cycle([0.8, 0.9])
+
+    def task() -> Any:
+        control.value = next(orders)
+        return [control.value]
+
+    return task
+
+
+def new_process(fl: Any) -> Task:
+    code = "import fraclib as fl; print(fl.solve(lambda t, y: -y, (0, 1), 1).y[0, -1])"
+    command, root = [sys.executable, "-c", code], Path(fl.__file__).parent.parent
+    return lambda: [float(subprocess.check_output(command, cwd=root))]
+
+
 class Work(NamedTuple):
     """`agreement` is how far the two results may differ, relative to the largest number."""
 
@@ -154,10 +185,11 @@ class Work(NamedTuple):
     target: float
     rounds: int = 2
     agreement: float = 1e-5
+    wall: bool = False
 
 
-def _with(function: Callable[..., Task], *arguments: Any) -> Callable[[Any], Task]:
-    return lambda fl: function(fl, *arguments)
+def _with(function: Callable[..., Task], *arguments: Any, **options: Any) -> Callable[[Any], Task]:
+    return lambda fl: function(fl, *arguments, **options)
 
 
 WORK = {
@@ -181,15 +213,49 @@ WORK = {
 }
 
 
-def against_release(folder: Path, word: str = "") -> Iterator[Row]:
-    released = first_release(folder / "released")
-    for name, work in WORK.items():
+def _solve(f: Callable[..., Any], end: float, kind: str = "Caputo", **options: Any) -> Work:
+    return Work(_with(solved, f, end, kind, **options), KEEP_UP, 5)
+
+
+# These are timed against the last release only. The first could not do them all.
+MORE_WORK = {
+    "A long forced oscillation": _solve(lambda t, y: np.sin(t) - y, 300),
+    "One solve, Caputo-Fabrizio": _solve(lambda t, y: np.sin(t) - y, 30, "CaputoFabrizio"),
+    "One solve, Atangana-Baleanu": _solve(lambda t, y: np.sin(t) - y, 30, "AtanganaBaleanu"),
+    "One solve with a delay": _solve(lambda t, y, past: -past, 10, delays=1),
+    "One solve with a singular factor": _solve(lambda t, y: -y * t**-0.1, 10),
+    "L1, 10,000 steps": _solve(lambda t, y: -y, 10, method="l1", step=1e-3),
+    "Predictor-corrector, 10,000 steps": _solve(
+        lambda t, y: -y, 10, method="predictor-corrector", step=1e-3
+    ),
+    "Derivative of 100,000 samples": Work(derivative, KEEP_UP),
+    "Slider move": Work(slider, KEEP_UP, 3),
+    "First solve in a new process, by the clock": Work(new_process, KEEP_UP, wall=True),
+}
+
+
+def against_first_release(folder: Path, word: str = "") -> Iterator[Row]:
+    return _against(release(FIRST_RELEASE, folder), WORK, word)
+
+
+def against_last_release(folder: Path, word: str = "") -> Iterator[Row]:
+    rows = {
+        f"{name}, against {LAST_RELEASE}": work._replace(
+            target=KEEP_UP, rounds=MORE_ROUNDS * work.rounds
+        )
+        for name, work in (WORK | MORE_WORK).items()
+    }
+    return _against(release(LAST_RELEASE, folder), rows, word)
+
+
+def _against(released: Any, rows: dict[str, Work], word: str) -> Iterator[Row]:
+    for name, work in rows.items():
         if word.lower() not in name.lower():
             continue
         results: list[Any] = []
         with warnings.catch_warnings(action="ignore"):
             tasks = [partial(_keep, work.task(fl), results) for fl in (released, fraclib)]
-            then, now = best_times(*tasks, rounds=work.rounds)
+            then, now = best_times(*tasks, rounds=work.rounds, wall=work.wall)
         old, new = np.array(results[:2])
         if not np.abs(new - old).max() <= work.agreement * np.abs(old).max():
             raise AssertionError(f"{name}: the results differ by {np.abs(new - old).max():g}")
@@ -222,5 +288,10 @@ def _shown(seconds: float) -> str:
 
 
 if __name__ == "__main__":
-    for row in against_release(Path("build/benchmark"), *sys.argv[1:2]):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("word", nargs="?", default="")
+    parser.add_argument("--last", action="store_true", help=f"compare with {LAST_RELEASE}")
+    given = parser.parse_args()
+    against = against_last_release if given.last else against_first_release
+    for row in against(Path("build/benchmark"), given.word):
         print(*row, sep=" | ", flush=True)

@@ -1,4 +1,4 @@
-"""Timing tasks against each other, and the first release as a package to time against."""
+"""Timing tasks against each other, and a release as a package to time against."""
 
 import importlib.util
 import io
@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-RELEASE = "fff25ff"
+FIRST_RELEASE, LAST_RELEASE = "fff25ff", "fb8e8b1"
 Row = tuple[str, str, str]  # measure, result, target
 
 
@@ -38,16 +38,17 @@ def peak_memory(task: Callable[[], Any]) -> int:
     return peak
 
 
-def first_release(folder: Path) -> ModuleType:
-    """fraclib as first released, unpacked from git into `folder`, under another name."""
-    command = ["git", "-C", str(Path(__file__).parent.parent), "archive", RELEASE]
+def release(commit: str, folder: Path) -> ModuleType:
+    """fraclib at `commit`, unpacked from git below `folder`, and imported under another name."""
+    name, folder = f"fraclib_{commit}", folder / commit
+    command = ["git", "-C", str(Path(__file__).parent.parent), "archive", commit]
     archive = subprocess.run(command, capture_output=True)
     if archive.returncode:
-        sys.exit(f"The benchmark needs a clone that has commit {RELEASE}: git fetch --unshallow")
+        sys.exit(f"The benchmark needs a clone that has commit {commit}: git fetch --unshallow")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
-    spec = importlib.util.spec_from_file_location("released", folder / "fraclib" / "__init__.py")
+    spec = importlib.util.spec_from_file_location(name, folder / "fraclib" / "__init__.py")
     assert spec and spec.loader
-    package = sys.modules["released"] = importlib.util.module_from_spec(spec)
+    package = sys.modules[name] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(package)
     return package
