@@ -1,8 +1,9 @@
 """The two promises: programs written for a release keep working, and what it stored still opens.
 
 For each release, release/<commit>.json is its interface, as release/interface.py printed it there.
-release/workbook was written and run by fff25ff, and release/workbook-fb8e8b1 by fb8e8b1. All are
-baselines: never regenerate them.
+release/fb8e8b1-usage.json has the names that the notebooks and template of fb8e8b1 use, as
+release/usage.py printed them there. release/workbook was written and run by fff25ff, and
+release/workbook-fb8e8b1 by fb8e8b1. All are baselines: never regenerate them.
 """
 
 import functools
@@ -15,6 +16,7 @@ from fraclib.runner.run import stale_results
 from release import interface
 from workbooks import ROOT, fraclib
 
+import fraclib as fl
 from fraclib import claims, cli, results, site
 from fraclib.workbook import Workbook, statements
 
@@ -62,6 +64,33 @@ def test_released_names_and_arguments_are_still_there(released):
         if not accepts(interface.arguments(item), arguments):
             broken.append(path)
     assert broken == []
+
+
+def one_of_each_class():
+    """An object of each class whose attributes the released notebooks read."""
+    model = fl.load_model("svir")
+    decay = fl.Model({"y": "-k*y"}, {"k": 1}, {"y": 1})
+    points = fl.equilibria(decay)
+    counts = {"y": [0.4, 0.13, 0.05, 0.02]}
+    objects = [
+        *(fl.Caputo(0.5), fl.CaputoFabrizio(0.5), fl.AtanganaBaleanu(0.5)),
+        *(model, model.flows[0], decay.system(), decay.solve((0, 1)), fl.Report("toy")),
+        *(points, points[0], fl.audit(decay), fl.bifurcation(decay, "k", [1, 2])),
+        fl.next_generation(model),
+        fl.check_formula(decay, "k", "k"),
+        fl.check_lyapunov(decay, "y^2", {"y": 0}),
+        fl.fit(decay, [1, 2, 3, 4], counts, {"k": (0.1, 9)}, starts=1, progress=False),
+    ]
+    return {type(item).__name__: item for item in objects} | {"Equations": decay.system()}
+
+
+def test_the_names_that_released_notebooks_use_are_still_there():
+    objects, missing = one_of_each_class(), []
+    for owner, names in record("fb8e8b1-usage").items():
+        item = objects[owner] if owner in objects else importlib.import_module(owner)
+        unlisted = [name for name in names.split() if name not in dir(item)]  # such as a submodule
+        missing += [f"{owner}.{name}" for name in unlisted if not hasattr(item, name)]
+    assert missing == []
 
 
 def test_released_parameters_figures_and_tables_are_still_there(released):
