@@ -14,6 +14,7 @@ from papermill.clientwrap import PapermillNotebookClient
 from papermill.engines import Engine, papermill_engines
 from papermill.translators import PythonTranslator, papermill_translators
 
+from ..dataflow import steps
 from .parameters import as_json
 
 NAME = "fraclib"  # of our engine, and of the kernel for which our translator is registered
@@ -78,7 +79,7 @@ class _Engine(Engine):
         run = options["run"]
         run.notebook, record = nb_man.nb, nb_man.nb.metadata.papermill
         record.update(input_path=None, parameters=as_json(record.get("parameters", {})))
-        client = _Client(nb_man, run, km=options["km"], timeout=run.timeout)
+        client = _Client(nb_man, run, km=options["km"], timeout_func=lambda cell: run.timeout)
         try:
             return client.execute()
         finally:
@@ -89,6 +90,18 @@ class _Engine(Engine):
 papermill_engines.register(NAME, _Engine)
 papermill_translators.register(NAME, _Literals)
 logging.getLogger("papermill").addHandler(logging.NullHandler())  # we report failures, once
+
+
+def _override_later_cells(notebook: Any, parameters: Mapping[str, Any]) -> None:
+    """Repeat the overrides after each parameters cell but the first, which papermill sees to."""
+    tagged = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", [])]
+    for cell in tagged[1:]:
+        assigned = {name for step in steps(cell.source) for name in step.binds}
+        if own := {name: value for name, value in parameters.items() if name in assigned}:
+            overrides = nbformat.v4.new_code_cell(_Literals.codify(own))
+            if "id" not in cell:  # cells have had ids since format 4.5
+                del overrides["id"]
+            notebook.cells.insert(notebook.cells.index(cell) + 1, overrides)
 
 
 class Execution:
@@ -102,6 +115,7 @@ class Execution:
 
     def run(self, kernel: Any, parameters: Mapping[str, Any], target: Path) -> None:
         """Run in the `kernel` manager's kernel. `target` is written even if a cell fails."""
+        _override_later_cells(self.notebook, parameters)
         try:
             # Papermill reads braces in a path as a template, so it is given none.
             papermill.execute_notebook(
