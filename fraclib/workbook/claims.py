@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ SEVERITIES = {  # from the lightest to the gravest
     "gap": "breaks an argument whose conclusion may stand",
     "result": "changes a stated finding",
 }
+UNWEIGHED = "unweighed"  # stands for the severity of a failing claim that was given none
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class Claim:
         severity: The weight of the fault behind a corrected or refuted claim.
         cause: That fault's name, which is the same for all claims that fail through it.
         main: Whether this is one of the paper's principal claims.
+        numbers: {name: number, or list of numbers}, for those in the evidence.
+        note: What a reader changed that reached the test, and what became of the verdict.
 
     Example:
         >>> Claim("sir", "r0", "(3)", "R0 is 2.", "confirmed", "It is 2.").main
@@ -55,6 +58,11 @@ class Claim:
     severity: str = ""
     cause: str = ""
     main: bool = False
+    numbers: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    note: str = ""
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        vars(self).update({"numbers": {}, **state})  # older pickles have no numbers
 
 
 def verdict(holds: Any, holds_corrected: Any = False) -> str:
@@ -136,18 +144,18 @@ def tally(claims: Iterable[Claim]) -> Mapping[str, Mapping[str, int]]:
 
 
 def gravity(severity: str) -> int:
-    """A severity's rank, from 0 for the lightest."""
-    return list(SEVERITIES).index(severity)
+    """A severity's rank, from 1 for the lightest; 0 for none."""
+    return ["", *SEVERITIES].index(severity)
 
 
 def by_cause(claims: Iterable[Claim]) -> list[list[Claim]]:
-    """The weighed claims in groups that fail through one fault, each led by its gravest.
+    """The failing claims in groups that fail through one fault, each led by its gravest.
 
     The gravest groups come first. A claim with no named cause is a group of its own.
     """
-    weighed = [claim for claim in claims if claim.severity]
+    failing = [claim for claim in claims if claim.verdict in FAILING]
     groups: dict[tuple[str, str, str], list[Claim]] = {}
-    for claim in sorted(weighed, key=lambda c: gravity(c.severity), reverse=True):
+    for claim in sorted(failing, key=lambda c: gravity(c.severity), reverse=True):
         own = "" if claim.cause else claim.id
         groups.setdefault((claim.paper, claim.cause, own), []).append(claim)
     return list(groups.values())
@@ -164,20 +172,23 @@ def scorecard(claims: Iterable[Claim]) -> str:
         that would be empty is left out.
 
     Example:
-        >>> claim = Claim("sir", "r0", "(3)", "R0 is 2.", "refuted", "It is 3.")
+        >>> claim = Claim("sir", "r0", "(3)", "R0 is 2.", "confirmed", "It is 2.")
         >>> print(scorecard([claim]))
         | paper | confirmed | corrected | refuted | untestable | claims |
         | ----- | --------: | --------: | ------: | ---------: | -----: |
-        | sir   |         0 |         0 |       1 |          0 |      1 |
+        | sir   |         1 |         0 |       0 |          0 |      1 |
     """
     claims = list(claims)
     causes = by_cause(claims)
-    faults = {claim.paper: dict.fromkeys(reversed(SEVERITIES), 0) for claim in claims}
+    weights = [*reversed(SEVERITIES)]
+    if not all(gravest.severity for gravest, *_ in causes):
+        weights.append(UNWEIGHED)
+    faults = {claim.paper: dict.fromkeys(weights, 0) for claim in claims}
     for gravest, *_ in causes:
-        faults[gravest.paper][gravest.severity] += 1
+        faults[gravest.paper][gravest.severity or UNWEIGHED] += 1
     tables = [
         _counts(tally(claim for claim in claims if claim.main), VERDICTS, "main claims"),
-        _counts(faults if causes else {}, [*reversed(SEVERITIES)], "causes"),
+        _counts(faults if causes else {}, weights, "causes"),
         _counts(tally(claims), VERDICTS, "claims"),
     ]
     return "\n\n".join(filter(None, tables))

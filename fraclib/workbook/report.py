@@ -2,10 +2,11 @@
 
 import io
 import json
-import math
 import os
 import re
-from collections.abc import Iterable, Sequence
+import textwrap
+import warnings
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,30 +15,36 @@ import matplotlib.pyplot as plt
 import pandas as pd
 from IPython.display import display
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from .. import checks
 from ..analysis import FormulaCheck, LyapunovCheck, formatting as markup
 from ..analysis.formatting import escape
 from ..figures import plotted_numbers
-from ..figures.style import WARNING, maths, share_legend
+from ..figures.style import WARNING, share_legend
 from ..locate import Workbook
-from . import claims, statements, verdicts
+from . import claims, results, session, statements, tables, verdicts
+from .changes import describe, verdict_despite
 from .claims import Claim
-from .results import OUTPUT_VARIABLE, OVERRIDES_VARIABLE, TOLERANCES, write_csv
+from .results import OVERRIDES_VARIABLE, TOLERANCES, write_csv
+from .session import mark, show as _show
 from .statements import Statement
 
-DPI = 100
+DPI = 100  # of the picture that a notebook stores
+MARK_WIDTH = 13  # characters of a figure's mark in each inch of its width
 Check = FormulaCheck | LyapunovCheck  # a test that words its own evidence
 
 
 class Report:
     """Shows each result in the notebook. Under `fraclib reproduce` it saves them as well.
 
+    A result that a changed setting or an edited model file has reached says so.
+
     Args:
         paper: The paper's key, which also names its file of claims.
 
     Attributes:
-        claims: {id: claim}, for the verdicts given so far.
+        claims: {id: claim}, for the verdicts given so far in this notebook.
 
     Example:
         Each call shows its result in the notebook, for which `{...}` stands here.
@@ -76,14 +83,13 @@ class Report:
 
     def __init__(self, paper: str) -> None:
         self.paper = paper
-        self.claims: dict[str, Claim] = {}
-        self._tolerances: dict[str, float] = {}
-        folder = os.environ.get(OUTPUT_VARIABLE)
-        self._folder = Path(folder) if folder else None
-        self._overrides = os.environ.get(OVERRIDES_VARIABLE, "")
-        if self._overrides:
+        self._session = session.current()
+        self.claims = self._session.add_paper(paper)
+        self._judged: dict[str, Statement] = self._session.statements.setdefault(paper, {})
+        self._folder = self._session.folder()
+        if overrides := os.environ.get(OVERRIDES_VARIABLE):
             warning = "The prose describes the default values, not this run."
-            _show(f"**Run with overrides:** {escape(self._overrides)}. {warning}")
+            _show(f"**Run with overrides:** {escape(overrides)}. {warning}")
 
     def figure(
         self,
@@ -103,24 +109,29 @@ class Report:
         """
         figure = (axes if isinstance(axes, Axes) else axes[0]).get_figure(root=True)
         assert figure is not None
+        title, changes = f"Figure {_name(number)}.", self._session.changes(is_figure=True)
         share_legend(figure)
-        numbers, picture = plotted_numbers(figure), io.BytesIO()
-        if self._overrides:
-            figure.text(0.995, 0.005, "run with overrides", ha="right", color=WARNING, fontsize=8)
-        figure.savefig(picture, format="png", dpi=DPI, metadata={"Software": None})
+        numbers = plotted_numbers(figure)
         plt.close(figure)
-        title = f"Figure {_name(number)}."
-        bundle = {"image/png": picture.getvalue(), "text/plain": f"{title} {caption}"}
-        display(bundle, raw=True, metadata={"image/png": {"alt": caption}})
-        _show(f"**{title}** {escape(caption)}")
-        if self._folder:
-            (self._folder / f"figure_{number}.png").write_bytes(picture.getvalue())
-        self._keep(f"figure_{number}", numbers, rtol)
+        self._keep("figure", number, numbers, caption, rtol)
+        if changes:
+            _write_above(figure, f"Changed: {describe(changes)}")
+        has_pictures = not os.environ.get(results.NO_PICTURES_VARIABLE)
+        with plt.rc_context({"savefig.bbox": "tight"} if changes else {}):
+            if has_pictures:
+                picture = io.BytesIO()
+                figure.savefig(picture, format="png", dpi=DPI, metadata={"Software": None})
+                bundle = {"image/png": picture.getvalue(), "text/plain": f"{title} {caption}"}
+                display(bundle, raw=True, metadata={"image/png": {"alt": caption}})
+            if self._folder:
+                name = f"figure_{number}"
+                results.write_figure(figure, self._folder, name, numbers, pictures=has_pictures)
+        _show(f"**{title}** {escape(caption)}{mark(changes)}")
 
     def table(
         self,
         number: int | str,
-        frame: pd.DataFrame,
+        frame: pd.DataFrame | Mapping[Any, Any],
         caption: str,
         digits: int = 6,
         *,
@@ -130,24 +141,43 @@ class Report:
 
         Args:
             number: The table's number, such as 3 or "A1".
-            frame: Its content. The index becomes the first columns.
+            frame: Its content. A DataFrame's index becomes the first columns. A dict is
+                {column: values}, or {name: value}.
             caption: Plain text.
             digits: The significant digits to show.
             rtol: As in `figure`.
         """
-        flat = frame.reset_index()
-        _show(f"**Table {_name(number)}.** {escape(caption)}\n\n{_markdown(flat, digits)}")
-        self._keep(f"table_{number}", flat, rtol)
-
-    def _keep(self, name: str, numbers: pd.DataFrame, rtol: float | None) -> None:
-        if rtol is not None:
-            self._tolerances[name] = checks.positive(rtol, "rtol")
+        title = f"**Table {_name(number)}.** {escape(caption)}{mark(self._session.changes())}"
+        flat = tables.as_columns(frame)
+        self._keep("table", number, flat, caption, rtol)
+        _show(f"{title}\n\n{tables.as_markdown(flat, digits)}")
         if self._folder:
-            write_csv(numbers, self._folder / f"{name}.csv")
-            if self._tolerances:  # added to those of any other Report in this notebook
+            write_csv(flat, self._folder / f"table_{number}.csv")
+
+    def _keep(
+        self, kind: str, number: int | str, numbers: pd.DataFrame, caption: str, rtol: float | None
+    ) -> None:
+        """Take a figure's or a table's number into use, and keep its tolerance."""
+        content = hash((caption, numbers.to_csv()))
+        self._use_id((kind, "", str(number)), content, "Only the later one is saved")
+        if rtol is not None:
+            tolerance = {f"{kind}_{number}": checks.positive(rtol, "rtol")}
+            if self._folder:  # added to those of any other Report in this notebook
                 path = self._folder / TOLERANCES
-                listed = json.loads(path.read_text()) if path.exists() else {"version": 1}
-                path.write_text(json.dumps(listed | self._tolerances, indent=1) + "\n")
+                listed = json.loads(path.read_bytes()) if path.exists() else {"version": 1}
+                results.write_json(path, listed | tolerance)
+
+    def _use_id(self, key: session.Key, content: Hashable, consequence: str) -> None:
+        """Warn, in the notebook and to the runner, if a different result has this id."""
+        if not self._session.clashes(key, content):
+            return
+        kind, _, id = key
+        message = f"two different {kind}s have the id {id}. {consequence}; give each its own id"
+        warnings.warn(message, stacklevel=2)
+        if self._folder:
+            path = self._folder / results.WARNINGS
+            earlier = json.loads(path.read_bytes())["warnings"] if path.exists() else []
+            results.write_json(path, {"version": 1, "warnings": [*earlier, message]})
 
     def say(self, text: str, /, **values: Any) -> None:
         """Show a paragraph of plain text.
@@ -156,7 +186,7 @@ class Report:
             text: The paragraph.
             **values: What each {name} in it stands for.
         """
-        _show(escape(statements.filled(text, values)))
+        _show(escape(statements.filled(text, values)) + mark(self._session.changes()))
 
     def verdict(self, id: str, /, holds: Any = None, corrected: Any = False, **values: Any) -> None:
         """Give a verdict on a claim that is worded in data/claims/<paper>.toml.
@@ -171,7 +201,8 @@ class Report:
         """
         worded = self._statements()
         statement = worded[checks.lookup(id, worded, f"a claim in claims/{self.paper}.toml")]
-        statement = replace(statement, evidence=statements.filled(statement.evidence, values))
+        evidence = statements.filled(statement.evidence, values)
+        statement = replace(statement, evidence=evidence, numbers=statements.numbers_in(values))
         if holds is None:
             self._add(id, statement, "untestable", basis="")
         elif isinstance(holds, Check):
@@ -199,11 +230,12 @@ class Report:
         severity: str = "",
         cause: str = "",
         main: bool = False,
+        numbers: Mapping[str, Any] | None = None,
     ) -> None:
         """Give a verdict on a claim that is worded here.
 
         Args:
-            id: The claim's name, of letters, digits, "." and "-".
+            id: The claim's name, of letters, digits, "_", "." and "-".
             where: Its place in the paper, such as "Theorem 3".
             claim: What the paper says.
             holds: The test of the claim as printed, True or False.
@@ -214,8 +246,10 @@ class Report:
             severity: "misprint", "gap" or "result"; kept only if the claim fails.
             cause: The fault, in the same words for every claim that fails through it.
             main: Whether this is one of the paper's principal claims.
+            numbers: {name: number}, to be kept as numbers in claims.json.
         """
         statement = Statement(where, claim, evidence, basis, reading, severity, cause, main)
+        statement = replace(statement, numbers=statements.numbers_in(numbers or {}))
         self._add(id, statement, claims.verdict(holds, corrected), basis)
 
     def formula(
@@ -232,7 +266,7 @@ class Report:
         """Give a verdict on a formula.
 
         Args:
-            id: The claim's name, of letters, digits, "." and "-".
+            id: The claim's name, of letters, digits, "_", "." and "-".
             where: Its place in the paper, such as "Theorem 3".
             claim: What the paper says.
             printed: The result of `check_formula` or `check_lyapunov` for the formula as printed.
@@ -260,7 +294,7 @@ class Report:
         If the choices disagree, the answer depends on what was omitted: the claim is untestable.
 
         Args:
-            id: The claim's name, of letters, digits, "." and "-".
+            id: The claim's name, of letters, digits, "_", "." and "-".
             where: Its place in the paper, such as "Theorem 3".
             claim: What the paper says.
             holds: True or False for each choice.
@@ -275,7 +309,7 @@ class Report:
         """Declare that the paper omits something which the answer depends on.
 
         Args:
-            id: The claim's name, of letters, digits, "." and "-".
+            id: The claim's name, of letters, digits, "_", "." and "-".
             where: Its place in the paper, such as "Theorem 3".
             claim: What the paper says.
             reason: Why it cannot be tested.
@@ -283,12 +317,14 @@ class Report:
         """
         self._add(id, Statement(where, claim, reason, **weighing), "untestable", basis="")
 
-    def _statements(self) -> dict[str, Statement]:
+    def _statements(self, required: bool = True) -> dict[str, Statement]:
         """Read afresh each time, so that an edit shows when a cell is run again."""
         paths = [book.statements(self.paper) for book in (Workbook.find(), Workbook.built_in())]
         for path in paths:
             if path.is_file():
                 return statements.read(path)
+        if not required:
+            return {}
         raise FileNotFoundError(f"write the claims in {paths[0]}, or pass them to Report.claim")
 
     def _judge_formula(self, id: str, statement: Statement, printed: Check, corrected: Any) -> None:
@@ -302,6 +338,11 @@ class Report:
         basis = "sampled" if decisive and not decisive.proved else "symbolic"
         if isinstance(decisive, LyapunovCheck) and not decisive:
             basis = "numerical"
+        if isinstance(printed, FormulaCheck):
+            compared = {"printed_value": printed.printed, "derived_value": printed.derived}
+            statement = replace(
+                statement, numbers={**statements.numbers_in(compared), **statement.numbers}
+            )
         self._add(
             id,
             replace(statement, evidence=" ".join([*evidence, statement.evidence]).strip()),
@@ -317,7 +358,13 @@ class Report:
         count = f"It holds for {found.count('confirmed')} of {len(found)} choices"
         evidence = f"{count} of {statement.omitted}, which the paper omits. {statement.evidence}"
         verdict = found[0] if len(set(found)) == 1 else "untestable"
-        self._add(id, replace(statement, evidence=evidence.strip()), verdict, "sampled")
+        numbers = {
+            "choices": len(found),
+            "holds_for": found.count("confirmed"),
+            **statement.numbers,
+        }
+        statement = replace(statement, evidence=evidence.strip(), numbers=numbers)
+        self._add(id, statement, verdict, "sampled")
 
     def _add(
         self, id: str, statement: Statement, verdict: str, basis: str, formulas: str = ""
@@ -335,18 +382,45 @@ class Report:
             severity=statement.severity if fails else "",
             cause=statement.cause if fails else "",
             main=bool(statement.main),
+            numbers=statement.numbers,
         )
-        self.claims[_name(id)] = claim
+        if changes := self._session.changes():
+            claim = verdict_despite(changes, claim)
+            formulas = formulas if all(change.is_model for change in changes) else ""
+        earlier = self.claims.get(_name(id), claim)
+        replaced = f"The later one replaces “{earlier.claim}” ({earlier.verdict})"
+        self._use_id(("claim", self.paper, str(id)), claim, replaced)
+        self.claims[str(id)], self._judged[str(id)] = claim, statement
         if self._folder:
             claim = _save(claim, self._folder / "claims.json")
         _show(verdicts.box(claim, formulas))
+        self._session.claims_changed(self.paper)
 
     def errata(self) -> None:
-        """Show the misprints and gaps of data/claims/<paper>.toml, with links to their checks."""
-        _show(verdicts.errata(self._statements()))
+        """Show the corrected claims and the other misprints and gaps, with links to their checks.
+
+        Claims that are tested further down are taken from data/claims/<paper>.toml, and the table
+        is revised when their verdicts come.
+        """
+
+        def table() -> str:
+            worded = self._statements(required=not self._judged)
+            return verdicts.errata(worded | self._judged, self.claims)
+
+        name, shown = f"errata of {self.paper}", table()
+
+        def revise() -> None:
+            nonlocal shown
+            if (revised := table()) != shown:
+                shown = revised
+                _show(shown, display_id=name, update=True)
+
+        _show(shown, display_id=name)
+        self._session.on_claims_changed[self.paper] = revise
 
     def scorecard(self) -> None:
         """Show the main claims, the faults by severity, the other claims, and the counts."""
+        self._session.drop_withdrawn()
         _show(verdicts.report_card([*self.claims.values()]))
 
 
@@ -363,22 +437,12 @@ def _save(claim: Claim, path: Path) -> Claim:
 
 
 def _name(label: int | str) -> str:
-    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9.-]*", str(label)):
-        raise ValueError(f"{label!r} cannot label a result: use letters, digits, '.' and '-'")
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]*", str(label)):
+        raise ValueError(f"{label!r} cannot label a result: use letters, digits, '_', '.' and '-'")
     return str(label)
 
 
-def _show(markdown: str) -> None:
-    display({"text/markdown": markdown, "text/plain": markdown}, raw=True)
-
-
-def _markdown(frame: pd.DataFrame, digits: int) -> str:
-    def cell(column: str, value: Any) -> str:
-        if isinstance(value, float):
-            return "" if math.isnan(value) else f"{value:z.{digits}g}"  # z: never -0
-        is_symbol = column == "name" and str(value).isidentifier()
-        return maths(value) if is_symbol else escape(str(value))
-
-    numeric = [i for i, kind in enumerate(frame.dtypes) if kind.kind in "fi"]
-    rows = [[cell(*pair) for pair in row.items()] for row in frame.to_dict("records")]
-    return markup.table([escape(str(column)) for column in frame.columns], rows, numeric)
+def _write_above(figure: Figure, text: str) -> None:
+    """Write plain text above a figure's top edge, where it can cover nothing."""
+    lines = textwrap.fill(text, int(MARK_WIDTH * figure.get_figwidth()))
+    figure.text(0.01, 1.01, lines, va="bottom", color=WARNING, fontsize=9, parse_math=False)

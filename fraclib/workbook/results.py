@@ -25,6 +25,7 @@ TOLERANCES = "tolerances.json"  # {result: relative tolerance}, where the usual 
 WARNINGS = "warnings.json"  # {"version": 1, "warnings": [text, ...]}, if a Report has any
 OUTPUT_VARIABLE = "FRACLIB_OUTPUT"  # how the runner tells a notebook's Report where to save
 OVERRIDES_VARIABLE = "FRACLIB_OVERRIDES"
+NO_PICTURES_VARIABLE = "FRACLIB_NO_PICTURES"  # set by a study, which draws its own
 COMPARED = ("figure_*.csv", "figure_*.json", "table_*.csv", "claims.json", TOLERANCES)
 REPLACED = ".old"  # ends the name of the results that are being replaced
 PRINT_DPI = 300

@@ -1,11 +1,15 @@
 """The wording of a paper's claims, kept in data/claims/<key>.toml so that cells hold only tests."""
 
+import contextlib
+import math
 import numbers
 import string
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from .. import checks
 from ..analysis.formatting import readable
@@ -23,6 +27,7 @@ class Statement:
     evidence: text in which {name} stands for a number that the notebook computes.
     change: the repair under which a failing claim is tried again.
     omitted: what the paper leaves out, for a claim that is tested on several choices of it.
+    numbers: those in the evidence. They are computed, so a file of claims cannot give them.
     """
 
     where: str
@@ -35,6 +40,7 @@ class Statement:
     main: bool = False
     change: str = ""
     omitted: str = ""
+    numbers: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
         checks.lookup(self.basis, BASES, "a kind of evidence")
@@ -80,7 +86,7 @@ def _summary(entry: Any) -> Summary:
     if not isinstance(entry, dict):
         raise ValueError("the summary needs a heading of its own, [summary]")
     for key, value in entry.items():
-        checks.lookup(key, [field.name for field in fields(Summary)], "a part of the summary")
+        checks.lookup(key, [part.name for part in fields(Summary)], "a part of the summary")
         if not isinstance(value, str):
             raise ValueError(f"in the summary, {key} must be text in quotes, not {value!r}")
     return Summary(**entry)
@@ -90,8 +96,9 @@ def _statement(id: str, entry: Any) -> Statement:
     try:
         if not isinstance(entry, dict):
             raise ValueError(f"it needs a heading of its own, [claims.{id}]")
+        parts = [part.name for part in fields(Statement) if part.name != "numbers"]
         for key, value in entry.items():
-            checks.lookup(key, [field.name for field in fields(Statement)], "a part of a claim")
+            checks.lookup(key, parts, "a part of a claim")
             if key != "main" and not isinstance(value, str):
                 raise ValueError(f"{key} must be text in quotes, not {value!r}")
         if missing := [key for key in ("where", "claim") if key not in entry]:
@@ -119,6 +126,29 @@ class _Evidence(string.Formatter):
             return format(value, format_spec)
         number: Any = value
         return format(number, format_spec).replace("-", "−") if format_spec else readable(number)
+
+
+def numbers_in(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The values that are numbers or lists of them, as JSON can hold them."""
+    found = {}
+    for name, value in values.items():
+        with contextlib.suppress(TypeError):
+            found[name] = _as_json(value)
+    return found
+
+
+def _as_json(value: Any) -> Any:
+    """A number to 8 digits, like those of a CSV file; None if it is not finite."""
+    if isinstance(value, str | bytes | Mapping) or value is None:
+        raise TypeError("not a number")
+    if np.iterable(value):
+        return [_as_json(item) for item in value]
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    number = complex(value)
+    if number.imag:
+        return {"real": _as_json(number.real), "imag": _as_json(number.imag)}
+    return float(f"{number.real:.8g}") if math.isfinite(number.real) else None
 
 
 def filled(text: str, values: Mapping[str, Any]) -> str:

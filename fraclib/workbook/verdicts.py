@@ -3,7 +3,17 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from ..analysis.formatting import escape, table
-from .claims import MARKS, SEVERITIES, Claim, anchor, by_cause, gravity, scorecard
+from .claims import (
+    FAILING,
+    MARKS,
+    SEVERITIES,
+    UNWEIGHED,
+    Claim,
+    anchor,
+    by_cause,
+    gravity,
+    scorecard,
+)
 from .statements import Statement
 
 
@@ -19,6 +29,8 @@ def box(claim: Claim, formulas: str = "") -> str:
     if claim.severity:
         verdict += f" ({claim.severity}: {SEVERITIES[claim.severity]})"
     parts = [f"{verdict}. {escape(claim.where)}: *{escape(claim.claim)}*"]
+    if claim.note:
+        parts.append(f"**Note.** {escape(claim.note)}")
     if claim.reading:
         parts.append(f"**Our reading.** {escape(claim.reading)}")
     heading = f"Evidence ({claim.basis})" if claim.basis else "Why"
@@ -29,18 +41,23 @@ def box(claim: Claim, formulas: str = "") -> str:
     return f'<a id="{anchor(claim)}"></a>\n\n' + "\n".join(f"> {line}".rstrip() for line in lines)
 
 
-def errata(statements: Mapping[str, Statement]) -> str:
-    """The misprints and gaps outside the main claims, one row for each cause."""
+def errata(statements: Mapping[str, Statement], judged: Mapping[str, Claim]) -> str:
+    """The corrected claims, and the other misprints and gaps, one row for each cause.
+
+    A claim that has no verdict yet is listed if its wording calls it a misprint or a gap.
+    """
     causes: dict[str, dict[str, Statement]] = {}
     for id, statement in statements.items():
-        if statement.severity in ("misprint", "gap") and not statement.main:
+        verdict = judged[id].verdict if id in judged else "refuted"
+        is_light = statement.severity in ("misprint", "gap")
+        if verdict == "corrected" or (verdict == "refuted" and is_light):
             causes.setdefault(statement.cause or statement.claim, {})[id] = statement
     rows = [
         [
             "; ".join(_link(f"#claim-{id}", s.where) for id, s in group.items()),
             escape(cause),
             _repairs(group.values()),
-            max((s.severity for s in group.values()), key=gravity),
+            max((s.severity for s in group.values()), key=gravity) or UNWEIGHED,
         ]
         for cause, group in causes.items()
     ]
@@ -67,11 +84,11 @@ def summary(claims: Sequence[Claim], page: str = "") -> str:
 
     main = listing(claim for claim in claims if claim.main)
     faults = [
-        f"- **{group[0].severity}**: {escape(group[0].cause or group[0].claim)} "
+        f"- **{group[0].severity or UNWEIGHED}**: {escape(group[0].cause or group[0].claim)} "
         f"({'; '.join(f'{MARKS[claim.verdict]} {link(claim)}' for claim in group)})"
         for group in by_cause(claims)
     ]
-    rest = listing(claim for claim in claims if not claim.main and not claim.severity)
+    rest = listing(claim for claim in claims if not claim.main and claim.verdict not in FAILING)
     sections = {
         "Main claims": main,
         "Faults, each with the claims that fail through it": faults,
@@ -87,7 +104,8 @@ def report_card(claims: Sequence[Claim]) -> str:
     if by_cause(claims):
         weights = "; ".join(f"a *{name}* {meaning}" for name, meaning in SEVERITIES.items())
         counts.append(f"Each fault, or *cause*, counts once, by its weight: {weights}.")
-    return "\n\n".join([summary(claims), " ".join(counts), scorecard(claims)])
+    notes = dict.fromkeys(f"**Note.** {escape(claim.note)}" for claim in claims if claim.note)
+    return "\n\n".join([*notes, summary(claims), " ".join(counts), scorecard(claims)])
 
 
 def _link(target: str, text: str) -> str:

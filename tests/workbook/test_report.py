@@ -4,7 +4,9 @@ import json
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
+import sympy as sp
 import zoo
 from markdown_it import MarkdownIt
 
@@ -38,7 +40,7 @@ omitted = "the span"
 @pytest.fixture
 def shown(monkeypatch):
     texts = []
-    monkeypatch.setattr(report, "_show", texts.append)
+    monkeypatch.setattr(report, "_show", lambda text, **_: texts.append(text))
     return texts
 
 
@@ -113,6 +115,7 @@ def test_an_equilibrium_check_names_the_derivative():
         fl.check_equilibrium(model, {"S": 0})
 
 
+@pytest.mark.filterwarnings("ignore:two different claims")
 def test_the_wording_comes_from_the_file_and_the_verdict_from_the_test(wording, shown):
     toy, values = fl.Report("toy"), {"left": 1104.17, "orders": [1.0, 0.9, 0.8], "share": 0.016}
     toy.verdict("dies-out", False, **values)
@@ -152,6 +155,7 @@ def test_the_errata_hold_only_the_lighter_faults(wording, shown):
     [
         ('"result"', '"grave"', "in the claim dies-out, 'grave' is not a severity"),
         ("reading", "reding", "Did you mean 'reading'"),
+        ("main = true", 'numbers = "1"', "'numbers' is not a part of a claim"),
         ("main = true", 'main = "no"', "main must be true or false"),
         ('where = "Theorem 1"', "", "has no 'where'"),
         ('"Theorem 1"', "1", "where must be text"),
@@ -199,6 +203,60 @@ def test_a_scorecard_leads_with_the_main_claims_and_counts_each_cause_once(shown
     )
 
 
+def test_a_failing_claim_with_no_severity_is_still_a_fault(shown):
+    toy = fl.Report("toy")
+    toy.claim("a", "§1", "It dies out.", holds=False, evidence="")
+    toy.claim("b", "§2", "It is bounded.", holds=False, evidence="", severity="gap")
+    toy.scorecard()
+    assert "- **unweighed**: It dies out." in shown[-1] and "Other claims" not in shown[-1]
+    heads, _, counts = claims.scorecard(toy.claims.values()).splitlines()[:3]
+    cells = [[cell.strip() for cell in line.split("|")] for line in (heads, counts)]
+    assert dict(zip(*cells, strict=True)).items() >= {"unweighed": "1", "causes": "2"}.items()
+
+
+def test_a_claims_numbers_are_saved_as_numbers(wording, monkeypatch, tmp_path):
+    monkeypatch.setenv("FRACLIB_OUTPUT", str(tmp_path / "out"))
+    toy = fl.Report("toy")
+    values = {"left": np.float32(0.5), "orders": pd.Series([1, 2]), "share": sp.Rational(1, 4)}
+    others = {
+        "far": np.inf,
+        "root": 1 - 2j,
+        "words": "1",
+        "names": ["a"],
+        "formula": sp.Symbol("x"),
+    }
+    toy.verdict("dies-out", False, **values | {"share": 0.25}, exact=values["share"], **others)
+    toy.verdict("r0", fl.check_formula(zoo.sir().replace({"beta": 2}), "beta", "3*beta"))
+    toy.verdict("peak", [True, False, True])
+    saved = json.loads((tmp_path / "out/claims.json").read_text("utf-8"))["claims"]
+    assert [claim["numbers"] for claim in saved] == [
+        {"left": 0.5, "orders": [1, 2], "share": 0.25, "exact": 0.25}
+        | {"far": None, "root": {"real": 1, "imag": -2}},
+        {"printed_value": 2, "derived_value": 6},
+        {"choices": 3, "holds_for": 2},
+    ]
+
+
+@pytest.mark.parametrize(
+    ("content", "lines"),
+    [
+        ({"R0": 2.0, "form": "a"}, ["| quantity | value |", "| R0 | 2 |", "| form | a |"]),
+        ({"day": [1, 2], "I": np.array([0.5, 3])}, ["| day | I |", "| 1 | 0.5 |", "| 2 | 3 |"]),
+        ({"a": {"x": 1}, "b": {"x": 2}}, ["| index | a | b |", "| x | 1 | 2 |"]),
+        (pd.DataFrame([[1, 2]], columns=["p", "p"]), ["| index | p | p (2) |", "| 0 | 1 | 2 |"]),
+    ],
+)
+def test_a_table_takes_a_dict_and_repeated_columns(shown, content, lines):
+    fl.Report("toy").table(1, content, "A table.")
+    heads, _, *rows = shown[-1].splitlines()[2:]
+    assert [heads, *rows] == lines
+
+
+def test_a_table_of_something_else_is_refused():
+    with pytest.raises(TypeError, match="a DataFrame or a dict, not list"):
+        fl.Report("toy").table(1, [1, 2], "A table.")
+
+
 def test_the_papers_own_curve_is_the_strongest():
     runs = {f"{a}": zoo.sir().solve((0, 5), fl.Caputo(a)) for a in (0.8, 0.9, 1.0)}
     for strong, place in [(None, 0), ("1.0", 2)]:
@@ -207,6 +265,7 @@ def test_the_papers_own_curve_is_the_strongest():
         assert [line.get_linestyle() == "-" for line in lines] == [i == place for i in range(3)]
 
 
+@pytest.mark.filterwarnings("ignore:two different claims")
 def test_a_lyapunov_check_is_a_test_that_words_its_evidence(wording, shown):
     model = fl.Model({"x": "-x", "y": "x - y"}, initial={"x": 1, "y": 1})
     printed, repaired, sampled = (

@@ -1,5 +1,5 @@
 """Running the notebooks headlessly and comparing what they produce with what is expected."""
 
-from .run import Outcome, reproduce
+from ..._imports import lazy_names
 
-__all__ = ["Outcome", "reproduce"]
+__getattr__, __dir__, __all__ = lazy_names(__name__, __file__)

@@ -1,0 +1,1 @@
+from .run import Outcome as Outcome, reproduce as reproduce
