@@ -1,5 +1,5 @@
-"""Two counterexamples for Sharma, Goswami, Baleanu and Dubey (2022), checked without fraclib:
-to Theorem 4 as printed, and to the wider reading of "the only way". No claim is refuted.
+"""Counterexamples for Sharma, Goswami, Baleanu and Dubey (2022), checked without fraclib: to (3.2)
+and Theorem 4 as printed, and to the wider reading of "the only way". No claim is refuted.
 System (3.4) is typed from the paper, with K = 1 as in its (4.2)."""
 
 import math
@@ -53,6 +53,14 @@ def solve(values, order, y0, t, guess):
             raise AssertionError("Newton's method did not converge")
         y[n], f[n] = state, rates(state)
     return y, f
+
+
+def test_equilibrium():
+    """At the point (3.2) vaccination goes on filling V, unless the vaccinated can die too."""
+    point = {S: A / (c + v), E: 0, W: 0, Q: 0, R: 0, V: A * c / (c * v + v**2)}
+    assert sp.simplify(SYSTEM.subs(point)) == sp.Matrix([0, 0, 0, 0, 0, A * c / (c + v)])
+    with_deaths = SYSTEM - v * sp.Matrix([0, *X[1:]])
+    assert sp.simplify(with_deaths.subs(point)) == sp.zeros(6, 1)
 
 
 def test_uniqueness():
