@@ -38,12 +38,18 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _mark_negative_values(argv: Sequence[str]) -> list[str]:
-    """Mark the value in `-p NAME -1e-3`, which argparse would otherwise take for a flag."""
-    marked = list(argv)
-    for place, (flag, value) in enumerate(zip(argv, argv[2:], strict=False), start=2):
-        if flag.startswith(("-p", "--p")) and re.match(r"-\.?\d", value):
-            marked[place] = NOT_A_FLAG + value
+    """Mark a value such as -1e-3 after -p or --vary, which argparse would take for a flag."""
+    marked, takes_values = [], False
+    for word in argv:
+        is_negative = re.match(r"-\.?\d", word)
+        if word.startswith("-") and not is_negative:
+            takes_values = word.startswith(("-p", "--p", "--va"))
+        marked.append(NOT_A_FLAG + word if is_negative and takes_values else word)
     return marked
+
+
+def _unmarked(word: str) -> str:
+    return word.removeprefix(NOT_A_FLAG)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -53,19 +59,20 @@ def _parser() -> argparse.ArgumentParser:
 
     run = commands.add_parser("reproduce", help="run the notebooks and compare their results")
     run.add_argument("keys", nargs="*", metavar="KEY", help="the papers to run (default: all)")
-    run.add_argument(
-        "-p", "--parameter", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"),
-        type=lambda text: text.removeprefix(NOT_A_FLAG),
-        help="override a notebook parameter, or a parameter or initial value of its model",
-    )  # fmt: skip
-    run.add_argument(
-        "-o", "--output", type=Path, default=Path("build"), metavar="DIR", help="default: build"
-    )
-    run.add_argument("-j", "--jobs", type=int, default=2, help="notebooks at a time (default: 2)")
-    run.add_argument("--timeout", type=float, default=600, help="seconds for a cell (default: 600)")
+    _add_options_of_runs(run)
     run.add_argument("--refresh", action="store_true", help="store this run as the expected one")
     run.add_argument("--no-site", action="store_true", help="do not build the book in DIR/site")
     run.set_defaults(run=_reproduce)
+
+    study = commands.add_parser("study", help="run one notebook at several values, and compare")
+    study.add_argument("key", metavar="KEY", help="the paper")
+    study.add_argument(
+        "--vary", nargs="+", action="append", required=True, metavar=("NAME", "VALUE"),
+        type=_unmarked, help="a name that -p takes, and its values; several make a grid",
+    )  # fmt: skip
+    _add_options_of_runs(study)
+    study.add_argument("--whole", action="store_true", help="run every cell at every value")
+    study.set_defaults(run=_study)
 
     data = commands.add_parser("data", help="download the public case counts and check them")
     data.add_argument("--source", metavar="URL", help="a mirror of the pinned repository")
@@ -86,6 +93,18 @@ def _parser() -> argparse.ArgumentParser:
     )
     new.set_defaults(run=_new)
     return parser
+
+
+def _add_options_of_runs(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "-p", "--parameter", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"),
+        type=_unmarked,
+        help="override a notebook parameter, or a parameter or initial value of its model",
+    )  # fmt: skip
+    add("-o", "--output", type=Path, default=Path("build"), metavar="DIR", help="default: build")
+    add("-j", "--jobs", type=int, default=2, help="notebooks at a time (default: 2)")
+    add("--timeout", type=float, default=600, help="seconds for a cell (default: 600)")
 
 
 def _reproduce(arguments: argparse.Namespace) -> int:
@@ -120,6 +139,44 @@ def _reproduce(arguments: argparse.Namespace) -> int:
             _site(output)
         return FAILED
     return 0 if arguments.no_site else _site(output)
+
+
+def _study(arguments: argparse.Namespace) -> int:
+    from tqdm import tqdm
+
+    from .studies import study
+
+    vary = {name: values for name, *values in arguments.vary}
+    if len(vary) < len(arguments.vary):
+        raise ValueError("a name is varied twice; put all of its values after one --vary")
+    _interrupt_once()
+    # In a log, where a line cannot be redrawn, the bar is written less often.
+    pause = 0.1 if sys.stderr.isatty() else 5
+    with tqdm(desc=f"{arguments.key} study", unit=" cells", mininterval=pause, delay=1e-3) as bar:
+
+        def advance(done: int, total: int) -> None:
+            with bar.get_lock():
+                bar.total = total
+                bar.update(max(done - bar.n, 0))
+
+        found = study(
+            arguments.key,
+            vary,
+            dict(arguments.parameter),
+            arguments.output,
+            jobs=arguments.jobs,
+            timeout=arguments.timeout,
+            whole=arguments.whole,
+            progress=advance,
+        )
+    passed = sum(not run.problem for run in found.runs)
+    print(f"{passed} of {len(found.runs)} runs passed. Results are in {found.folder}")
+    if passed > 1:
+        names = ", ".join(name.replace("_", " ", 1) for name in found.changed)
+        print(f"The runs differ in {names or 'no figure or table'}.")
+    for problem in found.problems:
+        print(f"FAILED: {problem}")
+    return FAILED if found.problems else 0
 
 
 def _site(output: Path) -> int:

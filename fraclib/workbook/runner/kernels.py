@@ -9,15 +9,17 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import nbformat
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from jupyter_core.utils import run_sync
 
+from ... import checks
 from ...cases import public
 from ...locate import Workbook
 from .. import results
@@ -30,6 +32,8 @@ from .inputs import named_files
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 MAX_SOCKET_FOLDER = 90  # bytes; a socket's whole path has at most 103
 LONGEST_REASON = 200  # characters; nbformat's errors quote the whole notebook
+WAKE_EVERY = 0.2  # seconds; on some systems a wait without a limit lets no signal through
+Done = TypeVar("Done")
 Opened = list[tuple[Path, str]]  # files that a notebook read, each with its SHA-256
 
 
@@ -67,6 +71,18 @@ class Kernels:
             self.stopped = True
             for process in self._running:
                 _kill(process)
+
+    def map(self, work: Callable[[str], Done], names: Iterable[str], jobs: int) -> list[Done]:
+        """`work` for each name, `jobs` at a time. An interrupt, or the end, stops all kernels."""
+        pool = ThreadPoolExecutor(checks.count(jobs, "jobs"))
+        futures = [pool.submit(work, name) for name in names]
+        try:
+            while wait(futures, timeout=WAKE_EVERY).not_done:
+                pass
+        finally:
+            self.stop()
+            pool.shutdown(cancel_futures=True)
+        return [future.result() for future in futures]
 
     def execute(
         self,
