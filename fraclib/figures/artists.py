@@ -51,10 +51,16 @@ def read(artist: Any, ax: Axes) -> tuple[str, Columns] | None:
         case AxesImage() if type(artist) is AxesImage:
             return _heat_map(*_pixel_centres(artist), artist.get_array())
         case Quiver():
-            u, v = (np.ma.array(part, mask=artist.Umask) for part in (artist.U, artist.V))
+            u, v = (np.where(artist.Umask, np.nan, part) for part in (artist.U, artist.V))
             return "arrows", {"x": artist.X, "y": artist.Y, "u": u, "v": v}
-        case collections.Collection() if artist.get_offset_transform() is ax.transData:
-            return "points", _points(artist)  # scatter and hexbin
+        case collections.PathCollection() if artist.get_offset_transform() is ax.transData:
+            return "points", _points(artist)
+        case collections.PolyCollection() if artist.get_array() is not None:  # hexbin, tripcolor
+            middles = [path.vertices[:-1].mean(axis=0) for path in artist.get_paths()]
+            cells = np.reshape(middles, (-1, 2)) + artist.get_offsets()
+            return "heat map", {**_xy(cells), "z": artist.get_array()}
+        case collections.Collection() if np.any(artist.get_offsets()):  # symbols, such as barbs
+            return None
         case collections.LineCollection() | collections.PolyCollection():
             return "outline", _xy(_joined(artist.get_paths()))
         case patches.Polygon() | patches.Rectangle() | patches.PathPatch():

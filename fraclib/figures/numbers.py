@@ -185,7 +185,8 @@ def _axes(ax: Axes) -> dict[str, Axis]:
 def _parts(drawn: Any) -> list[Artist]:
     """The artists in nested lists and containers, with the error bars of any bars."""
     nested = [[item, getattr(item, "errorbar", None)] for item in drawn]
-    return [part for part in flatten(nested) if isinstance(part, Artist)]
+    parts = flatten(nested, lambda item: not isinstance(item, list | tuple))
+    return [part for part in parts if isinstance(part, Artist)]
 
 
 def _series(ax: Axes) -> tuple[list[Series], list[Any]]:
@@ -227,11 +228,15 @@ def _unique(label: str, kind: str, taken: set[str]) -> str:
 
 
 def _labelled_line(line: Line2D, ax: Axes) -> Series:
-    columns = _in_data_units({"x": line.get_xdata(False), "y": line.get_ydata(False)}, line, ax)
+    """A line as it was given. One that spans the panel runs from 0 to 1, unless along dates."""
+    columns = {"x": line.get_xdata(orig=False), "y": line.get_ydata(orig=False)}
     if line in _STAND_INS:
         columns = _STAND_INS[line]
-    elif not (scales.is_dated(ax.xaxis) or scales.is_dated(ax.yaxis)):
-        with contextlib.suppress(TypeError, ValueError):  # as given, where that is in numbers
+    elif dated := {name for name, axis in _axes(ax).items() if scales.is_dated(axis)}:
+        spanned = dated - {*_in_data_units(columns, line, ax)}
+        columns = {name: values for name, values in columns.items() if name not in spanned}
+    else:
+        with contextlib.suppress(TypeError, ValueError):  # categories have only their positions
             given = np.array(getattr(line, "get_data_3d", line.get_data)(), float)
             columns = dict(zip("xyz", given, strict=False))
     notes = {"state": _STATES[line]} if line in _STATES else {}
@@ -249,7 +254,9 @@ def _in_data_units(columns: artists.Columns, artist: Any, ax: Axes) -> artists.C
 
 def _rows(ax: Axes, series: Series) -> dict[str, Any]:
     """A series' columns at one length, with the date or the category of each row."""
-    filled = [np.ma.filled(np.ma.asarray(c, float), np.nan) for c in series.columns.values()]
+    filled: list[Any] = [
+        np.ma.filled(np.ma.asarray(c, float), np.nan) for c in series.columns.values()
+    ]
     rows: dict[str, Any] = dict(
         zip(series.columns, map(np.ravel, np.broadcast_arrays(*filled)), strict=True)
     )

@@ -1,6 +1,7 @@
 """What an axis measures: its name, unit and scale, and the dates or categories along it."""
 
 import re
+import warnings
 from datetime import tzinfo
 from typing import Any
 
@@ -8,7 +9,6 @@ import numpy as np
 import pandas as pd
 from matplotlib import dates
 from matplotlib.category import StrCategoryConverter
-from matplotlib.colors import LogNorm, SymLogNorm
 from matplotlib.ticker import FixedLocator
 
 from ..checks import Array
@@ -31,7 +31,8 @@ def _as_read(label: str) -> str:
 
 def describe(axis: Any) -> dict[str, str]:
     """An axis's name, unit and scale. With no label it takes that of an axis which it shares."""
-    ax, name = axis.axes, axis.axis_name
+    ax = axis.axes
+    name = "x" if axis is ax.xaxis else "y" if axis is ax.yaxis else "z"
     shared = getattr(ax, f"get_shared_{name}_axes", None)
     siblings = [other for other in ax.figure.axes if shared and shared().joined(ax, other)]
     labels = [getattr(other, f"get_{name}label")() for other in [ax, *siblings]]
@@ -47,8 +48,8 @@ def describe(axis: Any) -> dict[str, str]:
 def describe_colours(mapped: Any) -> dict[str, str]:
     """The name, unit and scale of an artist's colours, from its colour bar."""
     label = mapped.colorbar.long_axis.get_label_text() if mapped.colorbar else ""
-    scale = {LogNorm: "log", SymLogNorm: "symlog"}.get(type(mapped.norm), "linear")
-    return _name_and_unit(label) | {"scale": scale}
+    scale = type(mapped.norm).__name__.lower().removesuffix("norm")  # as "log" for LogNorm
+    return _name_and_unit(label) | {"scale": "linear" if scale == "normalize" else scale}
 
 
 def _name_and_unit(label: str) -> dict[str, str]:
@@ -68,8 +69,11 @@ def read_dates(axis: Any, positions: Array) -> tuple[Array, Any]:
     """Positions on a date axis as days since 1970, and as ISO dates in the axis's time zone."""
     known = np.isfinite(positions)
     if (period := _period(axis)) is not None:  # pandas counts periods, such as months
-        ordinals = np.floor(positions[known]).astype("int64")
-        times = pd.PeriodIndex.from_ordinals(ordinals, freq=period).to_timestamp()
+        ordinals = np.round(positions[known]).astype("int64")
+        with warnings.catch_warnings(action="ignore", category=FutureWarning):  # of business days
+            periods = pd.PeriodIndex.from_ordinals(ordinals, freq=period)
+            is_week = periods.freqstr.startswith("W")  # which goes by its last day
+            times = (periods.asfreq("D") if is_week else periods).to_timestamp()
     else:
         milliseconds = np.round(positions[known] * 86_400_000).astype("timedelta64[ms]")
         times = pd.DatetimeIndex(np.datetime64(dates.get_epoch(), "ms") + milliseconds)
@@ -82,10 +86,12 @@ def read_dates(axis: Any, positions: Array) -> tuple[Array, Any]:
 
 
 def _period(axis: Any) -> Any:
+    """The frequency of an axis on which pandas drew a regular time series; else None."""
     if "Period" not in type(axis.get_converter()).__name__:
         return None
-    axes = axis.axes.get_shared_x_axes().get_siblings(axis.axes)
-    return next(filter(None, (getattr(ax, "freq", None) for ax in axes)), None)
+    siblings = axis.axes.get_shared_x_axes().get_siblings(axis.axes)
+    holders = [holder for ax in siblings for holder in (ax, ax.xaxis)]
+    return next(filter(None, (getattr(holder, "freq", None) for holder in holders)), None)
 
 
 def categories(axis: Any, positions: Array, reach: float) -> list[str] | None:
@@ -95,7 +101,7 @@ def categories(axis: Any, positions: Array, reach: float) -> list[str] | None:
     if not (is_named or isinstance(locator, FixedLocator)):
         return None
     ticks = np.asarray(locator(), float)
-    names = [_as_read(name) for name in axis.get_major_formatter().format_ticks(ticks)]
+    names = [_as_read(str(name)) for name in axis.get_major_formatter().format_ticks(ticks)]
     only_numbers = all(re.fullmatch(r"[-−+.,\de]*", name) for name in names)
     if not len(ticks) or (only_numbers and not is_named and not reach):
         return None

@@ -106,6 +106,14 @@ DRAWINGS = {
         lambda ax: ax.pcolor(range(3), range(2), np.ma.masked_equal(GRID, 2)),
         CELLS | {"z": [1, NAN, 3, 4, 5, 6]},
     ),
+    "heat map 1, of triangles": (
+        lambda ax: ax.tripcolor([0, 3, 0], [0, 0, 6], [1, 2, 3]),
+        {"x": [1], "y": [2], "z": [2]},
+    ),
+    "heat map 1, of hexagons": (
+        lambda ax: ax.hexbin([4, 4], [8, 8], gridsize=2, extent=(0, 4, 0, 8), mincnt=1),
+        {"x": [4.0], "y": [8.0], "z": [2]},
+    ),
     "arrows 1": (
         lambda ax: ax.quiver([1], [2], [3], [4]),
         {"x": [1], "y": [2], "u": [3], "v": [4]},
@@ -179,6 +187,21 @@ def test_dates_may_be_months_or_times_and_on_either_axis(ax):
     assert numbers.y_label.dropna().tolist() == ["2022-01-01 12:00:00+05:30"]
 
 
+@pytest.mark.parametrize("kind", ["line", "bar"])
+@pytest.mark.parametrize("step", ["W", "MS", "B"])
+def test_pandas_periods_are_the_dates_that_were_given(ax, kind, step):
+    days = pd.date_range("2022-01-01", periods=7, freq=step)
+    pd.DataFrame({"a": 1, "b": 2}, days).plot(kind=kind, ax=ax)
+    assert [label[:10] for label in plotted_numbers(ax.figure).x_label] == [*days.astype(str)] * 2
+
+
+def test_box_plots_and_polar_plots_are_recorded(ax):
+    ax.boxplot([[1, 2, 3]])
+    ax.figure.add_subplot(projection="polar").plot([1], [5])
+    assert {*plotted_numbers(ax.figure).y} == {1, 1.5, 2, 2.5, 3, 5}
+    assert len(describe_axes(ax.figure)["panels"]) == 2
+
+
 def test_series_that_share_a_label_and_those_in_insets_are_told_apart(ax):
     ax.fill_between([0, 1], [1, 2], label="model")
     ax.plot([0, 1], [1, 2], label="model")
@@ -192,8 +215,9 @@ def test_what_cannot_be_read_is_named(ax, monkeypatch):
     with pytest.raises(ValueError, match="nothing is drawn"):
         plotted_numbers(ax.figure)
     ax.add_patch(Circle((0, 0), 1))
+    ax.table([["a"]])
     ax.imshow(np.zeros((2, 2, 3)))
-    with pytest.warns(UserWarning, match="leave out its AxesImage, Circle"):
+    with pytest.warns(UserWarning, match="leave out its AxesImage, Circle, Table"):
         assert plotted_numbers(ax.figure).empty
     ax.clear()
     ax.imshow(GRID)

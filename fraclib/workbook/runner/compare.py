@@ -147,8 +147,8 @@ def _as_first_recorded(
     if any(column.endswith(("_low", "_high")) for column in new):
         skipped.append("intervals")
     new = new.reindex(columns=[c for c in [*SERIES, *"xyz"] if c in new or c in old])
-    for name, panel in panels.items():
-        for axis in (axis for axis in "xy" if panel[axis]["scale"] == "date"):
+    for name, axes in panels.items():
+        for axis in (axis for axis in "xy" if axes[axis]["scale"] == "date"):
             for numbers in (new, old):  # dates were stored in whatever unit they came
                 numbers[axis] = numbers[axis].where(numbers.panel != name)
             skipped.append("dates")
@@ -170,11 +170,11 @@ def _series_drift(new: pd.DataFrame, old: pd.DataFrame) -> str:
     return ""
 
 
-def _aligned(new: pd.DataFrame, old: pd.DataFrame) -> list[pd.DataFrame]:
+def _aligned(new: pd.DataFrame, old: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Two figures of the same series with the same columns, and their rows in the same order."""
     columns = [*dict.fromkeys([*old, *new])]
-    ordered = (numbers.sort_values(SERIES, kind="stable") for numbers in (new, old))
-    return [numbers.reindex(columns=columns).reset_index(drop=True) for numbers in ordered]
+    new, old = (n.sort_values(SERIES, kind="stable", ignore_index=True) for n in (new, old))
+    return new.reindex(columns=columns), old.reindex(columns=columns)
 
 
 def _axes_drift(new: Panels, old: Panels) -> Iterator[str]:
