@@ -1,21 +1,29 @@
 """Curated models from BioModels, against libRoadRunner's values for them."""
 
+import os
+
 import numpy as np
 import pandas as pd
 import pytest
+from workbooks import ROOT
 
 import fraclib as fl
 from fraclib.cases import public
 
 FOLDER = public.folder().parent / "biomodels"
 REFERENCE, END = FOLDER / "reference.csv", 97.3
-PATHS = sorted(FOLDER.glob("*.xml")) if REFERENCE.is_file() else []
+MODELS = [line.split()[0] for line in (ROOT / ".ci" / "biomodels.txt").read_text().splitlines()]
 
-pytestmark = [
-    pytest.mark.skipif(not PATHS, reason="needs a folder `biomodels` beside the public data's"),
-    pytest.mark.filterwarnings("ignore:.*Peak_Time:fraclib.models.ModelWarning"),
-    pytest.mark.parametrize("path", PATHS or [FOLDER], ids=lambda path: path.stem),
-]
+pytestmark = pytest.mark.filterwarnings("ignore:.*Peak_Time:fraclib.models.ModelWarning")
+
+
+@pytest.fixture(params=MODELS)
+def path(request):
+    if not REFERENCE.is_file():
+        (pytest.fail if os.environ.get("FRACLIB_REQUIRE_BIOMODELS") else pytest.skip)(
+            "needs a folder `biomodels` beside the public data's, which .ci/biomodels.py fills"
+        )
+    return FOLDER / f"{request.param}.xml"
 
 
 def test_a_model_matches_the_reference_and_reads_back(path, tmp_path):
