@@ -19,33 +19,58 @@ def run(*command, cwd=ROOT):
     subprocess.run([*map(str, command)], cwd=cwd, check=True, capture_output=True)
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_copy_reproduces_a_paper_from_any_folder(tmp_path, source):
-    if source == "wheel":  # by way of the source archive, as a release would be
-        run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path)
-        (origin,) = tmp_path.glob("*.whl")
-    else:
-        clone = tmp_path / "clone"
-        shutil.copytree(ROOT, clone, ignore=shutil.ignore_patterns(".*", "build", "__pycache__"))
-        identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
-        for command in (["init"], ["add", "."], [*identity, "commit", "-m", "test"]):
-            run("git", *command, cwd=clone)
-        origin = f"git+{clone.as_uri()}"
-    target, elsewhere = tmp_path / "installed", tmp_path / "elsewhere"
-    pip = [
-        sys.executable,
-        "-m",
-        "pip",
-        "install",
-        "--no-deps",
-        "--no-index",
-        "--no-build-isolation",
-    ]
-    run(*pip, "--target", target, origin)
+def install(origin, target):
+    offline = ["--no-deps", "--no-index", "--no-build-isolation", "--no-compile"]
+    run(sys.executable, "-m", "pip", "install", *offline, "--target", target, origin)
+    return target
+
+
+def contents(folder):
+    """{relative path: hash} of the files below a folder."""
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): hash(path.read_bytes()) for path in files}
+
+
+@pytest.fixture(scope="module")
+def clone(tmp_path_factory):
+    """The working tree as a repository of its own, without what git ignores."""
+    folder = tmp_path_factory.mktemp("source") / "clone"
+    shutil.copytree(ROOT, folder, ignore=shutil.ignore_patterns(".*", "build", "__pycache__"))
+    shutil.copy(ROOT / ".gitignore", folder)
+    identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for command in (["init"], ["add", "."], [*identity, "commit", "-m", "test"], ["clean", "-dfx"]):
+        run("git", *command, cwd=folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def installed(clone, tmp_path_factory):
+    """A folder with fraclib from a wheel, built by way of the source archive as a release is."""
+    folder = tmp_path_factory.mktemp("wheel")
+    run(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, cwd=clone)
+    (wheel,) = folder.glob("*.whl")
+    return install(wheel, folder / "installed")
+
+
+def test_a_wheel_and_an_install_from_git_hold_the_package_and_the_workbook(
+    clone, installed, tmp_path
+):
+    shipped = re.compile(r"(data|docs|notebooks)/|fraclib\.toml")
+    workbook = {
+        f"_workbook/{name}": h for name, h in contents(clone).items() if shipped.match(name)
+    }
+    expected = contents(clone / "fraclib") | workbook
+    assert contents(installed / "fraclib") == expected
+    assert contents(install(f"git+{clone.as_uri()}", tmp_path) / "fraclib") == expected
+
+
+def test_an_installed_copy_reproduces_a_paper_from_any_folder(installed, tmp_path):
+    target, elsewhere = shutil.copytree(installed, tmp_path / "installed"), tmp_path / "elsewhere"
     elsewhere.mkdir()
-    (target / "fraclib" / "_workbook" / "notebooks" / "svir.ipynb").rename(
-        target / "fraclib" / "_workbook" / "notebooks" / "svir.moved"
-    )  # so that a mistaken use of the clone's notebooks would show
+    # With one paper left the book is quick, and a mistaken use of the clone's notebooks shows.
+    for notebook in list((target / "fraclib" / "_workbook" / "notebooks").rglob("*.ipynb")):
+        if notebook.stem != "siqrv":
+            notebook.unlink()
     assert fraclib(elsewhere, "reproduce", "svir", PYTHONPATH=target).returncode == 2
 
     done = fraclib(elsewhere, "reproduce", "siqrv", "-o", "out", PYTHONPATH=target)
