@@ -1,5 +1,7 @@
 """What must hold of the analysis of any model, however it is written."""
 
+import functools
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -33,17 +35,24 @@ def rewritten(model, names, size=1):
     )
 
 
+@functools.cache
+def analysed(model):
+    """R0, the equilibria and the kinds of the audit's findings. Several tests share them."""
+    return fl.r0(model), fl.equilibria(model), [finding.kind for finding in fl.audit(model)]
+
+
 def assert_same_results(model, other, names, size=1.0):
-    def rows(of, states, unit):
-        found = [(p.stability(), [p.state[s] * unit for s in states]) for p in fl.equilibria(of)]
+    def rows(points, states, unit):
+        found = [(p.stability(), [p.state[s] * unit for s in states]) for p in points]
         return sorted(found, key=lambda row: [float(f"{x:.5g}") for x in row[1]])
 
-    assert fl.r0(other) == pytest.approx(fl.r0(model), rel=1e-8)
-    pairs = zip(rows(model, names, 1), rows(other, names.values(), size), strict=True)
+    (r0, points, faults), (other_r0, other_points, other_faults) = analysed(model), analysed(other)
+    assert other_r0 == pytest.approx(r0, rel=1e-8)
+    pairs = zip(rows(points, names, 1), rows(other_points, names.values(), size), strict=True)
     for (verdict, state), (other_verdict, other_state) in pairs:
         assert verdict == other_verdict
         assert other_state == pytest.approx(state, rel=1e-6, nan_ok=True)
-    assert [f.kind for f in fl.audit(other)] == [f.kind for f in fl.audit(model)]
+    assert other_faults == faults
 
 
 def nearby(model, seed, spread):
