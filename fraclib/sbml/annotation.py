@@ -15,9 +15,9 @@ from xml.etree import ElementTree
 
 import libsbml
 
-from ..models import Model
 from ..models.expressions.spelling import ModelWarning, warn_ambiguous
 from ..models.files.arguments import arguments_of
+from ..models.model import Model
 from . import documents, writing
 from .reading import translate
 

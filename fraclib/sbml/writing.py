@@ -10,13 +10,13 @@ from xml.etree.ElementTree import Element, SubElement
 import sympy as sp
 
 from .. import checks
-from ..models import Model
 from ..models.expressions.parser import FUNCTIONS, TIME, parse
 from ..models.expressions.past import Past
 from ..models.expressions.piecewise import AtLeast, Cases, Comparison, Condition, Junction
 from ..models.expressions.spelling import by_known_name
 from ..models.files.arguments import arguments_of
 from ..models.flows import Flow, parse_flows
+from ..models.model import Model
 from .mathml import COMPARISONS, SHARED
 from .printing import decimal
 
