@@ -44,8 +44,6 @@ def skip_if_a_library_is_older(release, data):
 
 @pytest.mark.parametrize(("release", "name"), STORED)
 def test_a_released_pickle_loads_and_works(release, name):
-    if release == "fff25ff" and name.startswith(("model", "fit", "next", "samples")):
-        pytest.xfail("these classes need a __setstate__")
     data = read(release, f"{name}.pickle")
     skip_if_a_library_is_older(release, data)
     loaded = pickle.loads(pickle.dumps(pickle.loads(data)))  # it can be stored again, too

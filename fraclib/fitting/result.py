@@ -13,9 +13,11 @@ from tqdm import tqdm
 from .. import checks
 from ..checks import Array
 from . import forecasts, uncertainty
+from .axes import Axis
 from .batching import batched_map
 from .diagnostics import fit_warnings
 from .linearised import Draws, Linearised, mean_slopes
+from .noise_model import Noise, NoiseModel
 from .objective import Objective, Optimum, TrialFailed
 from .weekdays import WEEK
 
@@ -91,6 +93,24 @@ class Fit:
         self.sum_of_squares = float(np.sum((objective.y - self._mean) ** 2))
         self.warnings = list(fit_warnings(objective, best))
         self.failed_starts = failed_starts
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_mean" in state:
+            return
+        # A pickle of the first release, whose objective and optimum have other fields.
+        old, best = vars(self._objective), vars(self._best)
+        axes = {name: Axis(*ends) for name, ends in old["bounds"].items()}
+        scatter = NoiseModel(old["loss"], old["t"], old["seen"])
+        self._objective = Objective(
+            old["model"], old["operator"], axes, old["series"], old["y"], scatter, old["options"]
+        )
+        u = self._objective.coordinates(self.parameters)
+        self._mean, noise = best["mean"], Noise(best["spread"], 0.0, np.zeros(0))
+        self._best = Optimum(
+            u, self._mean, noise, self.log_likelihood, best["jacobian"], best["converged"]
+        )
+        self._refits, self.correlation, self.weekdays = [], None, None
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name} = {value:.6g}" for name, value in self.parameters.items())

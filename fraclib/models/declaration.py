@@ -89,6 +89,12 @@ class Declaration:
         for variant in self.variants:
             self._with_variant(variant)  # so that a mistake in one shows at once
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_value_texts" not in state:  # a pickle of the first release, whose values are numbers
+            self._value_texts = {}
+            self._parse()
+
     def _require_initial_values(self, initial: Mapping[str, Any]) -> None:
         """Refuse a flow or an equation for a state that `initial` leaves out.
 

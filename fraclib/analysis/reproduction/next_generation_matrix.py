@@ -68,6 +68,9 @@ class NextGeneration:
     t: float | None = None
     has_delays: bool = False
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"at": {}} | state)  # a pickle of the first release has no `at`
+
     def _groups(self, F: Array, V: Array) -> dict[str, list[int]]:
         """The groups of infected states that reinfect one another."""
         count, labels = connected_components((F != 0) | (V != 0), connection="strong")
