@@ -38,7 +38,7 @@ lint: $(READY) ## Run ruff on all code, and mypy and import-linter on the source
 data: .venv/with-site ## Download the public case counts for the notebook on the real wave
 	$(BIN)/fraclib data
 
-benchmark: $(READY) ## Measure speed against pycaputo, LSODA and the first release, into build/benchmark/
+benchmark: $(READY) ## Measure speed against pycaputo, LSODA and both releases, into build/benchmark/
 	$(BIN)/python benchmarks/run.py
 
 refresh: .venv/with-site ## Overwrite the stored outputs and expected results with a new run

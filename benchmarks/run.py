@@ -5,6 +5,7 @@ import platform
 import pstats
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -106,6 +107,27 @@ def sliders() -> Iterator[Row]:
     yield "Slider move, median for each paper's model", result, "< 200 ms"
 
 
+def studies() -> Iterator[Row]:
+    """Five runs of a notebook in a study, over one plain run of it. Both start the command."""
+    with tempfile.TemporaryDirectory() as folder:
+        for key, varied in [
+            ("svir", "order 1 0.9 0.8 0.7 0.6"),
+            ("svir", "alpha 0.05 0.1 0.15 0.2 0.25"),
+            ("siqrv", "eta3 0.001 0.002 0.003 0.004 0.006"),
+            ("seiqhrm", "order 0.9 0.8 0.7 0.6 0.5"),
+            ("seiqrv", "zeta2 0.03 0.06 0.1 0.15 0.2"),
+            ("sewqrv", "q 0.1 0.15 0.2 0.25 0.3"),
+        ]:
+            commands = f"study {key} --vary {varied}", f"reproduce {key} --no-site"
+            lines = ([sys.executable, "-m", "fraclib", *c.split(), "-o", folder] for c in commands)
+            tasks = (
+                partial(subprocess.run, line, check=True, capture_output=True) for line in lines
+            )
+            five, one = best_times(*tasks, rounds=1, wall=True)
+            name = f"Five values of {varied.split()[0]} in {key}, over one run"
+            yield name, f"{five / one:.2f}× ({five:.0f} s, {one:.0f} s)", "≤ 2×"
+
+
 def profile() -> Iterator[Row]:
     with cProfile.Profile() as profiler:
         for _ in range(100):
@@ -130,7 +152,7 @@ def main(folder: Path) -> None:
     parts = [against_peers(*item, ax) for item, ax in zip(PROBLEMS.items(), axes, strict=True)]
     lines = ["| Measure | Result | Target |", "|---|---|---|"]
     print(*lines, sep="\n")
-    parts += [operators(), scaling(), imports(), sliders(), profile()]
+    parts += [operators(), scaling(), imports(), sliders(), studies(), profile()]
     parts += [against_first_release(folder), working_memory(), against_last_release(folder)]
     for part in parts:
         for row in part:

@@ -115,7 +115,7 @@ class Report:
         plt.close(figure)
         self._keep("figure", number, numbers, caption, rtol)
         if changes:
-            _write_above(figure, f"Changed: {describe(changes)}")
+            _write_below(figure, f"Changed: {describe(changes)}")
         has_pictures = not os.environ.get(results.NO_PICTURES_VARIABLE)
         with plt.rc_context({"savefig.bbox": "tight"} if changes else {}):
             if has_pictures:
@@ -442,7 +442,7 @@ def _name(label: int | str) -> str:
     return str(label)
 
 
-def _write_above(figure: Figure, text: str) -> None:
-    """Write plain text above a figure's top edge, where it can cover nothing."""
+def _write_below(figure: Figure, text: str) -> None:
+    """Write plain text below a figure's edge, where it covers nothing."""
     lines = textwrap.fill(text, int(MARK_WIDTH * figure.get_figwidth()))
-    figure.text(0.01, 1.01, lines, va="bottom", color=WARNING, fontsize=9, parse_math=False)
+    figure.text(0.01, -0.01, lines, va="top", color=WARNING, fontsize=9, parse_math=False)

@@ -166,12 +166,9 @@ def test_a_figure_is_marked_on_its_face_through_any_of_its_panels(opened):
     assert "t\\_end = 5.0" in one and "Changed" not in two
     after = pictures()
     assert (after[1] == before[1]).all()
-    top = after[0][:25]  # has the mark's vermilion, which the black title has not
-    assert (
-        (top[..., 0] - top[..., 2]).max()
-        > 0.5
-        > (before[0][:25, :, 0] - before[0][:25, :, 2]).max()
-    )
+    # The mark is vermilion, and the labels of the axes are black.
+    new, old = (picture[-25:, :, 0] - picture[-25:, :, 2] for picture in (after[0], before[0]))
+    assert new.max() > 0.5 > old.max()
 
 
 def test_no_setting_changes_a_verdict_whose_test_reads_it(opened, root):

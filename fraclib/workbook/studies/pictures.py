@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -15,9 +16,10 @@ from ...figures.style import DASHES, LOG_HEADROOM, LOG_RANGE, dress, plain, run_
 
 MAX_PLOTS, MAX_COLUMNS, MAX_IN_LEGEND = 24, 3, 24
 PLOT_INCHES = (4.6, 3.3)
-MARGINS = {"left": 0.95, "right": 0.25, "top": 0.55, "bottom": 0.6}  # inches, around each plot
+MARGINS = {"left": 0.95, "right": 0.25, "top": 0.55, "bottom": 0.7}  # inches, around each plot
 LEGEND_ROW = 0.25  # inches
-TITLE_WIDTH = 44  # characters
+TITLE_WIDTH, LABEL_WIDTH = 44, 34  # characters
+LEGEND_WIDTH, KEY_WIDTH = 62, 9  # characters of legend above one plot, and of a line's sample
 TEXT_COLUMNS = ("panel", "series", "x_label", "y_label")
 LINES = ("line", "path", "outline")  # the kinds of series whose points are joined
 
@@ -42,8 +44,12 @@ def compare(runs: Mapping[str, pd.DataFrame], axes: Sequence[Any], path: Path) -
     """
     panels: dict[str, dict[str, Any]] = {}
     for panel in (panel for described in axes for panel in described["panels"]):
-        kinds = panels.setdefault(panel["panel"], {**panel, "kinds": {}})["kinds"]
-        kinds |= {series["name"]: series["kind"] for series in panel["series"]}
+        number = panel["panel"].partition(":")[0]  # its title may name a varied value
+        merged = panels.setdefault(
+            number, {**panel, "number": number, "titles": set(), "kinds": {}}
+        )
+        merged["titles"].add(panel["panel"])
+        merged["kinds"] |= {series["name"]: series["kind"] for series in panel["series"]}
     numbers = {label: _as_numbers(rows) for label, rows in runs.items()}
     plots = [plot for panel in panels.values() for plot in _plots(panel, numbers)]
     colours = run_colours(len(runs))
@@ -65,10 +71,10 @@ def _as_numbers(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _plots(panel: Mapping[str, Any], runs: Mapping[str, pd.DataFrame]) -> Iterator[Plot]:
     """A plot for each series, or one for the panel if the runs name their series differently."""
-    own = {label: rows[rows.panel == panel["panel"]] for label, rows in runs.items()}
-    own = {label: rows for label, rows in own.items() if len(rows)}
+    own = {label: rows[rows.panel.isin(panel["titles"])] for label, rows in runs.items()}
+    own = {label: rows.drop(columns="panel") for label, rows in own.items() if len(rows)}
     names = {tuple(rows.series.unique()) for rows in own.values()}
-    heading = f"Panel {panel['panel']}"
+    heading = f"Panel {panel['panel'] if len(panel['titles']) == 1 else panel['number']}"
     if len(names) != 1:
         yield from [Plot(heading, panel, own)] if own else []
         return
@@ -89,7 +95,7 @@ def _draw(plots: Sequence[Plot], styles: Mapping[str, dict[str, Any]], title: st
     """The plots in a grid of fixed margins, which takes far less time than a computed layout."""
     columns = 2 if len(plots) == 4 else min(len(plots), MAX_COLUMNS)
     listed = [*styles][:: math.ceil(len(styles) / MAX_IN_LEGEND)]
-    in_a_row = max(1, int(columns * TITLE_WIDTH / (max(map(len, listed)) + 8)))
+    in_a_row = max(1, columns * LEGEND_WIDTH // (max(map(len, listed)) + KEY_WIDTH))
     header = LEGEND_ROW * (1.5 + math.ceil(len(listed) / in_a_row))
     plot_width, plot_height = PLOT_INCHES
     width, height = columns * plot_width, math.ceil(len(plots) / columns) * plot_height + header
@@ -131,16 +137,18 @@ def _draw_series(ax: Any, rows: pd.DataFrame, is_line: bool, style: Mapping[str,
     if ax.name == "3d":
         ax.plot(rows.x, rows.y, rows.z, **{**style, **dots})
         return
-    if rows.x.isna().all() or rows.y.isna().all():  # a line across the whole panel, or a band
-        for x in rows.x.dropna().unique() if "y_low" not in rows else ():
-            ax.axvline(x, **style)
-        for y in rows.y.dropna().unique():
-            ax.axhline(y, **style)
-    ax.plot(rows.x, rows.y, **{**style, **dots})
-    if "y_low" in rows and rows.y.isna().all():
+    has_x, has_y = rows.x.notna().any(), rows.y.notna().any()
+    has_intervals = "y_low" in rows and rows.y_low.notna().any()
+    if has_x and has_y:
+        ax.plot(rows.x, rows.y, **{**style, **dots})
+        if has_intervals:
+            ax.vlines(rows.x, rows.y_low, rows.y_high, color=style["color"])
+    elif has_intervals:
         ax.fill_between(rows.x, rows.y_low, rows.y_high, color=style["color"], alpha=0.25)
-    elif "y_low" in rows:
-        ax.vlines(rows.x, rows.y_low, rows.y_high, color=style["color"])
+    else:  # levels that span the whole panel
+        draw, levels = (ax.axvline, rows.x) if has_x else (ax.axhline, rows.y)
+        for level in levels.dropna().unique():
+            draw(level, **style)
 
 
 def _draw_map(ax: Any, plot: Plot) -> None:
@@ -160,16 +168,21 @@ def _label_axes(ax: Any, plot: Plot) -> None:
     rows = pd.concat(plot.rows.values())
     for letter in (letter for letter in "xyz" if letter in plot.panel):
         described, axis = plot.panel[letter], getattr(ax, f"{letter}axis")
-        unit = f" ({described['unit']})" if described["unit"] else ""
-        axis.set_label_text(plain(described["name"] + unit), fontsize=9)
+        name, unit = described["name"], described["unit"]
+        has_unit = unit not in ("", name) and described["scale"] != "date"
+        label = textwrap.fill(f"{name} ({unit})" if has_unit else name, LABEL_WIDTH)
+        axis.set_label_text(plain(label), fontsize=9)
         values, words = rows[letter], rows.get(f"{letter}_label", pd.Series()).fillna("")
-        if described["scale"] == "log" and ax.name != "3d" and values.max() > 0:
+        if values.isna().all() and rows.get(f"{letter}_low", values).isna().all():
+            axis.set_ticks([])
+        elif described["scale"] == "log" and ax.name != "3d" and values.max() > 0:
             ax.set(**{f"{letter}scale": "log"})
             if values[values > 0].min() < LOG_RANGE * values.max():
                 ax.set(**{f"{letter}lim": (LOG_RANGE * values.max(), LOG_HEADROOM * values.max())})
         elif described["scale"] == "date":
             axis.axis_date()
-            ax.locator_params(letter, maxticks=4)
+            axis.set_major_formatter(ConciseDateFormatter(axis.get_major_locator()))
         elif any(words):
-            ticks = dict(zip(values.round(), words, strict=True))
-            axis.set_ticks([*ticks], [plain(word) for word in ticks.values()])
+            ticks = {round(x): word for x, word in zip(values, words, strict=True) if word}
+            slant = {"rotation": 25, "ha": "right"} if letter == "x" else {}
+            axis.set_ticks([*ticks], [plain(word) for word in ticks.values()], fontsize=8, **slant)
