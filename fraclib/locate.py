@@ -10,6 +10,7 @@ _SHIPPED = _PACKAGE / "_workbook"  # in an installed wheel; a clone has the file
 CURVES_VARIABLE = "FRACLIB_CURVES"  # set by the runner, to ask sliders for the book's curves
 CURVES_MIME = "application/vnd.fraclib.curves+json"  # under which a cell's output holds them
 SLIDERS_TEXT = "Sliders; run to use them."  # by which the book knows that output
+SLIDERS_NOTE_CLASS = "fraclib-still"  # and the note that follows it
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
-"""Curves at a range of orders, computed ahead for a slider that has no kernel behind it."""
+"""Precomputed solutions at a range of orders, for the book's slider, which has no kernel."""
 
+import html
 import time
 import warnings
 from collections.abc import Mapping, Sequence
@@ -9,7 +10,8 @@ from ..checks import Array
 from ..models import Model
 from ..operators import Operator
 from ..solvers import SolverError
-from .sampling import drawing_times, quick_solution
+from .sampling import caveat, drawing_times, quick_solution
+from .sliders import symbol
 from .style import TIME_LABEL, state_colours
 
 ORDERS = [percent / 100 for percent in range(50, 101, 5)]
@@ -17,7 +19,7 @@ CPU_SECONDS = 10.0  # after which no more curves are begun, so a large model can
 DIGITS = 5  # of a value; a time has twice as many, since points crowd beside a peak
 
 
-def curves_ahead(
+def precomputed_curves(
     models: Mapping[str, Model],
     span: tuple[float, float],
     operator: Operator,
@@ -34,15 +36,19 @@ def curves_ahead(
     for order in sorted(orders, key=lambda order: (order not in (start, 1), abs(order - start))):
         for name, model in models.items():
             if time.process_time() < deadline:
-                runs[name, order] = _run(model, span, operator.with_order(order), states)
+                runs[name, order] = _run(model, span, operator.with_order(order), states, unit)
             else:
                 runs[name, order] = _missing(states, "This curve took too long to compute ahead.")
-    colours = state_colours(next(iter(models.values())).states)
+    printed = next(iter(models.values()))
+    colours = state_colours(printed.states)
     return {
         "operator": operator.name,
         "orders": orders,
         "start": orders.index(start),
-        "states": [{"name": state, "colour": colours[state]} for state in states],
+        "states": [
+            {"name": state, "label": _label(printed, state), "colour": colours[state]}
+            for state in states
+        ],
         "labels": {"x": time_label, "y": unit},
         "models": [
             {
@@ -55,10 +61,16 @@ def curves_ahead(
     }
 
 
+def _label(model: Model, state: str) -> str:
+    """A state's symbol and meaning, in the HTML that Plotly reads."""
+    meaning = html.escape(model.notes[state].description, quote=False)
+    return f"<b>{symbol(state, '<sub>{}</sub>')}</b> {meaning}".strip()
+
+
 def _run(
-    model: Model, span: tuple[float, float], operator: Operator, states: Sequence[str]
+    model: Model, span: tuple[float, float], operator: Operator, states: Sequence[str], unit: str
 ) -> dict[str, Any]:
-    """The times `t`, a row of `y` for each state, and a `note` of any failure or warning."""
+    """The times `t`, a row of `y` for each state, and a `note` of any failure or caveat."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
@@ -67,10 +79,11 @@ def _run(
             return _missing(states, f"No solution: {error}")
     times = drawing_times(run, states)
     values = dict(zip(run.names, run(times), strict=True))
+    notes = [*(str(w.message) for w in caught), caveat(model, operator, run, times, unit)]
     return {
         "t": _rounded(times, 2 * DIGITS),
         "y": [_rounded(values[state], DIGITS) for state in states],
-        "note": " ".join(dict.fromkeys(str(warning.message) for warning in caught)),
+        "note": " ".join(dict.fromkeys(notes)).strip(),
     }
 
 

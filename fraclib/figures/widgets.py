@@ -1,4 +1,4 @@
-"""Sliders for any model.
+"""An interactive plot of a model's solution, with sliders for its operator and values.
 
 The controls redraw an Image widget. `interact` and `Output` can hang a headless run, and they
 swallow exceptions.
@@ -8,8 +8,10 @@ import html
 import io
 import math
 import os
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import ipywidgets as widgets
@@ -24,36 +26,35 @@ from ..analysis.structure.population import varied
 from ..analysis.symbolic import holding_time
 from ..locate import CURVES_MIME, CURVES_VARIABLE, SLIDERS_TEXT
 from ..models import Model
-from ..models.expressions.latex import name_parts
 from ..operators import OPERATORS, Caputo, Operator
 from ..solvers import SolverError
 from ..solvers.ivp import ORDINARY
-from . import precomputed as ahead, trajectories
-from .sampling import drawing_times, quick_solution
+from . import cell_output, trajectories
+from .precomputed import precomputed_curves
+from .sampling import caveat, drawing_times, quick_solution, reliable
+from .sliders import FloatSlider, initial_sliders, move_to, slider, slider_around, symbol
 from .style import TIME_LABEL, dress
 
 PRINTED = "as printed"
-SPREAD = 10.0  # a log slider reaches this factor either side of the model's value
-_LETTERS = "αβγδεζηθικλμνξοπρστυφχψω"
-GREEK = {checks.spelled_out(letter): letter for letter in _LETTERS + _LETTERS.upper()}
+LONGEST = 5  # times the first span, which the slider of the end time reaches
+NOTE_WIDTH = 105  # characters in a line of the note above the picture
 # A parameter's label takes a row of its own above the track, so that a long meaning can wrap.
 STYLE_SHEET = """<style>
 .fraclib-slider.widget-slider {flex-flow: row wrap; align-content: end; width: 250px; height: auto}
 .fraclib-slider.widget-slider .widget-label {
-    width: 100%; height: auto; margin-top: 6px; line-height: 1.3;
+    width: 100%; height: auto; margin-top: 6px; padding-right: 12px; line-height: 1.3;
     text-align: left; white-space: normal; overflow-wrap: anywhere;
 }
 .fraclib-slider.widget-slider .slider-container {flex: 1 1 0}
 </style>"""
-SUBSCRIPT_STYLE = "vertical-align:sub; font-size:smaller; line-height:0"  # labels lose a <sub>
 
 
 class Explorer(widgets.VBox):
     """A model's solution under live controls; `explore` makes one.
 
-    `controls` holds the widgets "model", "operator", "order", "states", "log" and "ordinary",
-    and `sliders` one for each parameter. `image` is the picture and `status` the line below it.
-    `reset_button` calls `reset`.
+    `controls` holds the widgets "model", "operator", "order", "t_end", "states", "log" and
+    "ordinary". `sliders` has one for each parameter, and `initial` one for each initial value.
+    `image` is the picture and `status` the line below it. `reset_button` calls `reset`.
     """
 
     def __init__(
@@ -67,21 +68,40 @@ class Explorer(widgets.VBox):
         time_label: str = TIME_LABEL,
     ) -> None:
         self._models = {PRINTED: model} | {name: model.variant(name) for name in model.variants}
-        self._span, self._unit = checks.interval(t_span, "t_span"), unit
-        self._time_label = time_label
+        self._start, end = checks.interval(t_span, "t_span")
+        self._unit, self._time_label = unit, time_label
         self._operators = {kind.name: kind(1.0) for kind in OPERATORS} | {operator.name: operator}
         order = operator.orders[0]
-        self.sliders = sliders
+        step = (end - self._start) / 100
+        self.sliders, self.initial = sliders, initial_sliders(model)
+        self._moved_initial: dict[str, float] = {}  # the others follow the model
         self.controls = {
-            "model": widgets.Dropdown(options=[*self._models], disabled=not model.variants),
+            "model": widgets.Dropdown(
+                options=[*self._models], disabled=not model.variants, description="equations"
+            ),
             "operator": widgets.Dropdown(options=[*self._operators], value=operator.name),
-            "order": widgets.FloatSlider(order, min=min(order, 0.05), max=1, step=0.01),
+            "order": FloatSlider(
+                order, min=min(order, 0.05), max=1, step=0.01, readout_format=".4"
+            ),
+            "t_end": FloatSlider(
+                end,
+                min=self._start + step,
+                max=self._start + LONGEST * (end - self._start),
+                step=step,
+                description="end time",
+                readout_format=".4",
+            ),
             "states": widgets.SelectMultiple(
-                options=model.states, value=states, rows=min(len(model.states), 6)
+                options=model.states,
+                value=states,
+                rows=min(len(model.states), 6),
             ),
             "log": widgets.Checkbox(False, description="log axis"),
             "ordinary": widgets.Checkbox(True, description="show the ordinary solution"),
         }
+        meanings = [f"{symbol(s, '_{}')} {model.notes[s].description}" for s in model.states]
+        # Only the words on the screen change; `options` and `value` keep the names for code.
+        self.controls["states"].set_trait("_options_labels", tuple(meanings))
         for name, control in self.controls.items():
             control.description = control.description or name
             control.style.description_width = "6.5em"
@@ -89,7 +109,9 @@ class Explorer(widgets.VBox):
         for control in self._first:
             is_variant = control is self.controls["model"]
             control.observe(self._switch if is_variant else self.redraw, "value")
-        self._holding = False
+        for state, control in self.initial.items():
+            control.observe(partial(self._move_initial, state), "value")
+        self._holding = self._following = False
         self.reset_button = widgets.Button(
             description="Reset", icon="undo", tooltip="Put every control back as it was at first"
         )
@@ -100,19 +122,26 @@ class Explorer(widgets.VBox):
         self._ax = dress(self._figure.add_axes((0.11, 0.13, 0.67, 0.81)))
         self.image = widgets.Image(format="png", layout={"max_width": "min(100%, 740px)"})
         self.status = widgets.HTML()
-        rows = [
-            widgets.Box(group, layout={"flex_flow": "row wrap"})
-            for group in ([*self.controls.values(), self.reset_button], [*sliders.values()])
-        ]
-        styles = widgets.HTML(STYLE_SHEET, layout={"display": "none"})
-        super().__init__([rows[0], self.image, self.status, rows[1], styles])
+        rows = [_row([*self.controls.values(), self.reset_button]), self.image, self.status]
+        for heading, group in {"Parameters": sliders, "Initial values": self.initial}.items():
+            if group:
+                rows += [widgets.HTML(f"<b>{heading}</b>"), _row([*group.values()])]
+        super().__init__([*rows, widgets.HTML(STYLE_SHEET, layout={"display": "none"})])
+        self._parts = cell_output.parts(self)
+        cell_output.close_at_next_run(self)
         self.redraw()
+
+    @property
+    def t_span(self) -> tuple[float, float]:
+        """The first time, and the last as its slider sets it."""
+        return self._start, self.controls["t_end"].value
 
     @property
     def model(self) -> Model:
         """The chosen variant with the sliders' values."""
         chosen = self._models[self.controls["model"].value]
-        return varied(chosen, {name: slider.value for name, slider in self.sliders.items()})
+        values = {name: control.value for name, control in self.sliders.items()}
+        return varied(chosen, values | self._moved_initial)
 
     @property
     def operator(self) -> Operator:
@@ -125,6 +154,13 @@ class Explorer(widgets.VBox):
         with self._one_redraw():
             for control, value in self._first.items():  # the variant first, as it moves sliders
                 control.value = value
+            self._moved_initial.clear()
+
+    def close(self) -> None:
+        """Close this widget and all within it, so that the kernel can free them."""
+        super().close()
+        for part in getattr(self, "_parts", ()):  # there are none if __init__ failed
+            part.close()
 
     @contextmanager
     def _one_redraw(self) -> Iterator[None]:
@@ -140,36 +176,59 @@ class Explorer(widgets.VBox):
         """Move the sliders of the parameters that the two variants give different values."""
         old, new = (self._models[change[key]].parameters for key in ("old", "new"))
         with self._one_redraw():
-            for name, slider in self.sliders.items():
+            for name, control in self.sliders.items():
                 if old[name] != new[name]:
-                    slider.value = new[name]
+                    control.value = new[name]
+
+    def _move_initial(self, state: str, change: Any) -> None:
+        # The browser may send back the same value with round-off, which is no move.
+        if not self._following and not math.isclose(change["new"], change["old"]):
+            self._moved_initial[state] = change["new"]
+            self.redraw()
+
+    def _show_initial(self, model: Model) -> None:
+        """Move the sliders of the initial values that follow a formula, a total or the variant."""
+        self._following = True
+        try:
+            for state, control in self.initial.items():
+                if control.value != model.initial[state]:
+                    move_to(control, model.initial[state])
+        finally:
+            self._following = False
 
     def redraw(self, *_: Any) -> None:
         """Solve and draw. If that fails, fade the last picture and say why."""
         if self._holding:
             return
-        model, operator = self.model, self.operator
+        failure = summary = ""
         try:
-            self._draw(model, operator)
-            failure = ""
-            self._ax.set_title("")
+            model, operator = self.model, self.operator  # a formula may divide by a value of 0
+            self._show_initial(model)
+            summary = _summary(model, operator, self._start)
+            note = self._draw(model, operator)
         except (SolverError, ValueError) as error:
             failure = f'<b style="color:#D55E00">No solution:</b> {html.escape(str(error))}<br>'
             for line in self._ax.lines:
                 line.set_alpha(0.15)
-            self._ax.set_title("No solution for these settings", fontsize=10, color="#D55E00")
+            note = "No solution for these settings"
+        lines = textwrap.wrap(note, NOTE_WIDTH)
+        self._ax.set_title("\n".join(lines), loc="left", fontsize=8.5, color="#D55E00")
+        self._ax.set_position((0.11, 0.13, 0.67, 0.81 - 0.04 * len(lines[1:])))
         picture = io.BytesIO()
         self._figure.canvas.print_png(picture, pil_kwargs={"compress_level": 1})  # type: ignore[attr-defined]
         self.image.value = picture.getvalue()
-        self.status.value = failure + html.escape(_summary(model, operator, self._span[0]))
+        self.status.value = failure + html.escape(summary)
 
-    def _draw(self, model: Model, operator: Operator) -> None:
+    def _draw(self, model: Model, operator: Operator) -> str:
+        """Draw the curves, and return any caveat about them."""
         if not self.controls["states"].value:
             raise ValueError("choose at least one state to show")
         operators = {"": operator}
         if self.controls["ordinary"].value and operator.orders != (1,):
             operators["ordinary"] = ORDINARY
-        runs = {label: quick_solution(model, self._span, kind) for label, kind in operators.items()}
+        runs = {
+            label: quick_solution(model, self.t_span, kind) for label, kind in operators.items()
+        }
         ax, log = self._ax, self.controls["log"].value
         for line in [*ax.lines]:
             line.remove()
@@ -179,6 +238,7 @@ class Explorer(widgets.VBox):
         ax.autoscale()
         states = self.controls["states"].value
         times = np.unique(np.concatenate([drawing_times(run, states) for run in runs.values()]))
+        times = reliable(runs[""], times)
         trajectories(
             runs, states, ax=ax, t=times, log=log, unit=self._unit, time_label=self._time_label
         )
@@ -187,22 +247,36 @@ class Explorer(widgets.VBox):
             shown += ax.plot([], [], "--", color="0.4", label="ordinary")
         if len(shown) == 2 and len(runs) > 1:  # one state, whose runs differ in colour
             shown[0].set_label(str(operator))
-        ax.legend(handles=shown, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+        place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "alignment": "left"}
+        title = str(operator) if len(states) > 1 else None
+        ax.legend(handles=shown, title=title, frameon=False, fontsize=9, title_fontsize=8, **place)
+        return caveat(model, operator, runs[""], times, self._unit)
+
+    def _ipython_display_(self) -> None:
+        cell_output.show(self, self._picture())
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        """The picture stands in for the sliders wherever no kernel runs."""
-        still = {"image/png": bytes(self.image.value), "text/plain": SLIDERS_TEXT}
-        curves = {CURVES_MIME: self._curves_ahead()} if os.environ.get(CURVES_VARIABLE) else {}
-        return {**super()._repr_mimebundle_(**options), **still, **curves}
+        """The widget and its picture as one output, for tools that take no more than one."""
+        return {**super()._repr_mimebundle_(**options), **self._picture()}
 
-    def _curves_ahead(self) -> dict[str, Any]:
+    def _picture(self) -> dict[str, Any]:
+        """The MIME bundle that stands in for the sliders wherever no kernel runs."""
+        curves = {CURVES_MIME: self._book_curves()} if os.environ.get(CURVES_VARIABLE) else {}
+        return {"image/png": bytes(self.image.value), "text/plain": SLIDERS_TEXT, **curves}
+
+    def _book_curves(self) -> dict[str, Any]:
         """What the book's slider shows: each variant at each order, with any slider as moved."""
         usual = self._models[self.controls["model"].value].parameters
         moved = {name: s.value for name, s in self.sliders.items() if s.value != usual[name]}
+        moved |= self._moved_initial
         models = {name: varied(model, moved) for name, model in self._models.items()}
         states = self.controls["states"].value
         labels = self._unit, self._time_label
-        return ahead.curves_ahead(models, self._span, self.operator, states, *labels)
+        return precomputed_curves(models, self.t_span, self.operator, states, *labels)
+
+
+def _row(controls: Sequence[Any]) -> Any:
+    return widgets.Box(controls, layout={"flex_flow": "row wrap"})
 
 
 def _summary(model: Model, operator: Operator, start: float) -> str:
@@ -220,7 +294,7 @@ def _summary(model: Model, operator: Operator, start: float) -> str:
         verdicts = []
         for point in equilibria(model, quick=True, t=t):
             present = [state for state in model.infected or model.states if point.state[state] > 0]
-            name = f"with {', '.join(present)}" if present else "empty"
+            name = f"with {', '.join(symbol(s, '_{}') for s in present)}" if present else "empty"
             name = "disease-free" if model.infected and not present else name
             kind = "a continuum" if point.free else point.stability(operator)
             verdicts.append(f"{name}, {kind}")
@@ -240,10 +314,10 @@ def explore(
     unit: str = "people",
     time_label: str = TIME_LABEL,
 ) -> Explorer:
-    """Sliders for a model's operator, order and parameters, with its R0 and stability.
+    """Sliders for a model's operator, parameters, initial values and end time, with its R0.
 
-    Each slider shows its parameter's symbol and `description`. A positive value gets a log slider
-    unless its range reaches zero.
+    Each slider shows its symbol and `description`. A positive value gets a log slider whose left
+    end is 0, unless `parameters` gives its range. A saved notebook shows the first picture.
 
     Args:
         model: Any model. Its variants are offered in a list.
@@ -271,37 +345,11 @@ def explore(
     free = [name for name in model.parameters if not any(name in v.formulas for v in versions)]
     for given in free if parameters is None else parameters:
         name = checks.lookup(given, model.parameters, "a parameter")
-        values = np.array([version.parameters[name] for version in versions])
+        values = [version.parameters[name] for version in versions]
         if isinstance(parameters, Mapping):
             ends = [*checks.interval(parameters[given], f"the range of {name}"), *values]
-        elif values.min() > 0:
-            ends = [values.min() / SPREAD, values.max() * SPREAD]
+            sliders[name] = slider(model, name, min(ends), max(ends))
         else:
-            ends = [2 * values.min(), np.abs(values).max() * 2 or 1.0]
-        sliders[name] = _slider(model, name, min(ends), max(ends)).add_class("fraclib-slider")
+            sliders[name] = slider_around(model, name, values)
     shown = [checks.lookup(state, model.states, "a state") for state in states or model.states]
     return Explorer(model, t_span, operator, shown, sliders, unit, time_label)
-
-
-def _slider(model: Model, name: str, low: float, high: float) -> Any:
-    options = {
-        "value": model.parameters[name],
-        "readout_format": ".3g",
-        "description": _label(name, model.notes[name].description),
-        "description_allow_html": True,
-        "tooltip": name,
-    }
-    if low > 0 and high > SPREAD * low:
-        ends = {"min": math.log10(low), "max": math.log10(high)}
-        return widgets.FloatLogSlider(step=0.01, **ends, **options)
-    return widgets.FloatSlider(min=low, max=high, step=(high - low) / 200, **options)
-
-
-def _label(name: str, meaning: str) -> str:
-    """A symbol and its meaning in HTML, which needs no typesetter: "eta7" becomes η₇."""
-    stem, *subscripts = [GREEK.get(part, part) for part in name_parts(name)] or [name]
-    if subscripts:
-        stem += f'<span style="{SUBSCRIPT_STYLE}">{",".join(subscripts)}</span>'
-    # The class stops Jupyter from reading the text between two dollar signs as mathematics.
-    text = f"<b>{stem}</b> {html.escape(meaning)}"
-    return f'<span class="mathjax_ignore">{text}</span>'

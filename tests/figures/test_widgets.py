@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 
+import ipywidgets as widgets
 import nbformat
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from scipy.integrate import solve_ivp
 from workbooks import add_notebook
 
 import fraclib as fl
-from fraclib.locate import Workbook
+from fraclib.locate import SLIDERS_TEXT, Workbook
 from fraclib.workbook.runner import reproduce
 
 
@@ -24,6 +25,7 @@ from fraclib.workbook.runner import reproduce
     [
         ("operator", "Atangana-Baleanu"),
         ("order", 0.7),
+        ("t_end", 40),
         ("states", ["I"]),
         ("log", True),
         ("ordinary", False),
@@ -71,11 +73,7 @@ def test_the_switch_between_printed_and_corrected():
 def test_sliders_suit_their_values():
     model = fl.Model({"y": "a*y + b + c*sin(t)"}, {"a": -2, "b": 1e-9, "c": 0}, {"y": 1})
     sliders = fl.explore(model).sliders
-    assert [type(s).__name__ for s in sliders.values()] == [
-        "FloatSlider",
-        "FloatLogSlider",
-        "FloatSlider",
-    ]
+    assert [isinstance(s, widgets.FloatLogSlider) for s in sliders.values()] == [False, True, False]
     assert [s.value for s in sliders.values()] == [-2, 1e-9, 0]
     assert [*fl.explore(model, parameters={"b": (0, 5)}).sliders] == ["b"]
 
@@ -88,16 +86,20 @@ def test_a_failed_solve_shows_its_message():
     assert "No solution" not in explorer.status.value
 
 
-def test_twenty_headless_runs_neither_hang_nor_differ(tmp_path):
-    cell = "import fraclib as fl\nw = fl.explore(fl.load_model('siqrv'))\n"
-    cell += "w.controls['order'].value = 0.8\nw"
-    for n in range(20):
-        add_notebook(tmp_path, f"run{n}", "", cell)
+def test_twenty_headless_displays_neither_hang_nor_differ_nor_pile_up(tmp_path):
+    model = "import fraclib as fl, ipywidgets\nmodel = fl.Model({'y': '-k*y'}, {'k': 1}, {'y': 1})"
+    cell = "w = fl.explore(model, (0, 1))\nw.controls['order'].value = 0.8\nw"
+    count = "print(len(ipywidgets.widgets.widget._instances))"
+    for key in ("one", "two"):
+        add_notebook(tmp_path, key, model, *[cell, count] * 10)
     outcomes = reproduce(output=tmp_path / "out", workbook=Workbook(tmp_path), timeout=120)
-    assert [outcome.status for outcome in outcomes] == ["new"] * 20
+    assert [outcome.status for outcome in outcomes] == ["new"] * 2
 
-    outputs = [nbformat.read(o.folder / f"{o.key}.ipynb", 4).cells[-1].outputs for o in outcomes]
-    assert len({output.data["image/png"] for (output,) in outputs}) == 1
+    cells = [c for o in outcomes for c in nbformat.read(o.folder / f"{o.key}.ipynb", 4).cells]
+    shown = [[output.data for output in c.outputs] for c in cells if c.source == cell]
+    assert len(shown) == 20 and all(outputs[1:] == shown[0][1:] for outputs in shown)
+    assert [data["text/plain"] for data in shown[0] if "image/png" in data] == [SLIDERS_TEXT]
+    assert len({c.outputs[0].text for c in cells if c.source == count}) == 1
 
 
 @pytest.fixture
@@ -119,6 +121,7 @@ def lab(tmp_path):
         *(f"--IdentityProvider.token={token}", "--LabApp.extension_manager=readonly"),
         *(
             "--LabApp.news_url=None",
+            "--LabApp.expose_app_in_browser=True",
             "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
         ),
     ]
@@ -149,7 +152,9 @@ def run_in_lab(folder, lab, browser, cell):
     return page
 
 
-def test_a_slider_moves_the_picture_in_jupyterlab(tmp_path, lab, browser):
+def test_the_sliders_in_jupyterlab_and_their_picture_once_the_kernel_is_gone(
+    tmp_path, lab, browser
+):
     from playwright.sync_api import expect
 
     meaning = "a <b>long</b> meaning that costs $5 to $10 & takes more than one line to tell"
@@ -160,6 +165,10 @@ def test_a_slider_moves_the_picture_in_jupyterlab(tmp_path, lab, browser):
     picture, status = page.locator("img.widget-image"), page.locator(".widget-html-content").first
     expect(status).to_contain_text("R₀ = 3.343", timeout=120_000)
     before = picture.screenshot()
+    pictures, output = page.locator(".jp-OutputArea img:visible"), page.locator(".jp-OutputArea")
+    expect(pictures).to_have_count(1)
+    initial = page.locator(".widget-slider", has=page.get_by_text("S susceptible", exact=True))
+    expect(initial.locator(".widget-readout")).to_have_text("1233")  # not rounded to a step
 
     slider = page.locator(".widget-slider", has=page.get_by_text("ζ2 transmission", exact=True))
     readout = slider.locator(".widget-readout")
@@ -169,6 +178,11 @@ def test_a_slider_moves_the_picture_in_jupyterlab(tmp_path, lab, browser):
     assert picture.screenshot() != before and readout.inner_text() != first
     assert picture.evaluate("image => image.naturalWidth") == 740
 
+    for _ in range(2):  # the second time, the kernel's value does not change
+        readout.fill("0")
+        readout.press("Enter")
+        expect(readout).to_have_text("0", timeout=60_000)
+
     page.get_by_role("button", name="Reset").click()
     expect(status).to_contain_text("R₀ = 3.343", timeout=60_000)
     expect(readout).to_have_text(first)
@@ -177,9 +191,20 @@ def test_a_slider_moves_the_picture_in_jupyterlab(tmp_path, lab, browser):
     expect(slider.locator("b span")).to_have_css("vertical-align", "sub")
     cut_off = "e => e.scrollWidth > e.clientWidth || e.scrollHeight > e.clientHeight + 2"
     labels = page.locator(".widget-slider .widget-label").all()
-    assert len(labels) == 14 and not any(label.evaluate(cut_off) for label in labels)
+    assert len(labels) == 21 and not any(label.evaluate(cut_off) for label in labels)
     track, value = slider.locator(".noUi-base").bounding_box(), readout.bounding_box()
     assert track["width"] > 100 and value["x"] > track["x"] + track["width"]
+
+    page.evaluate("async () => { await jupyterapp.commands.execute('docmanager:save') }")
+    page.evaluate("async () => { await jupyterapp.serviceManager.sessions.shutdownAll() }")
+    page.reload()
+    error = page.get_by_text("model not found")
+    error.wait_for(state="attached")
+    expect(error).to_be_hidden()
+    expect(pictures).to_have_count(1)
+    assert pictures.evaluate("image => image.naturalWidth") == 740
+    assert output.inner_text().strip() == "This is the first picture. Run the cell for its sliders."
+    assert (tmp_path / "notebooks" / "live.ipynb").read_text().count('"image/png"') == 1
 
 
 def test_a_value_that_is_a_formula_follows_the_sliders():
@@ -212,14 +237,14 @@ def test_reset_undoes_everything_in_one_redraw():
         {"x": "-a*x", "y": "a*x - b*y"}, {"a": 1, "b": 0.3}, {"x": 1, "y": 0}, variants=variants
     )
     explorer = fl.explore(model, (0, 5), fl.Caputo(0.875), states=["y"])
-    controls = explorer.controls | explorer.sliders
+    controls = explorer.controls | explorer.sliders | explorer.initial
 
     def seen():
         return [c.value for c in controls.values()], bytes(explorer.image.value)
 
     first, pictures = seen(), []
     moves = {"model": "fast", "operator": "Caputo-Fabrizio", "order": 0.5, "states": ()}
-    moves |= {"log": True, "ordinary": False, "a": 2, "b": 1}
+    moves |= {"log": True, "ordinary": False, "t_end": 9, "a": 2, "b": 1, "x": 4, "y": 1}
     assert moves.keys() == controls.keys()
     for name, value in moves.items():
         controls[name].value = value
@@ -265,4 +290,76 @@ def test_the_outbreak_of_a_few_hours_in_siqrv_is_drawn_in_full():
 
 def test_the_time_axis_takes_a_label_in_the_picture_and_the_book():
     explorer = fl.explore(fl.Model({"y": "-y"}, initial={"y": 1}), (0, 1), time_label="years")
-    assert explorer._ax.get_xlabel() == explorer._curves_ahead()["labels"]["x"] == "years"
+    assert explorer._ax.get_xlabel() == explorer._book_curves()["labels"]["x"] == "years"
+
+
+def test_a_rate_an_initial_value_and_the_end_time_reach_the_curve():
+    explorer = fl.explore(fl.Model({"y": "-k*y"}, {"k": 0.5}, {"y": 1}), (0, 2), fl.Caputo(1))
+    explorer.initial["y"].value, explorer.controls["t_end"].value = 3, 6
+    assert explorer.t_span == (0, 6)
+    assert drawn(explorer)[0][-1] == pytest.approx(3 * math.exp(-3), rel=1e-3)
+    assert explorer._book_curves()["models"][0]["runs"][-1]["y"][0][-1] == pytest.approx(
+        3 * math.exp(-3), rel=1e-3
+    )
+    explorer.sliders["k"].value = 0
+    assert explorer.model.parameters["k"] == 0 and drawn(explorer)[0] == pytest.approx(3)
+    explorer.sliders["k"].value = 1e-9  # only 0 and the leftmost position turn the rate off
+    assert explorer.model.parameters["k"] == pytest.approx(0.05)
+
+
+def test_a_zero_that_a_formula_divides_by_is_explained():
+    explorer = fl.explore(fl.Model({"y": "-k*y"}, {"k": "1/D", "D": 2}, {"y": 1}), (0, 1))
+    explorer.sliders["D"].value = 0
+    assert "No solution" in explorer.status.value
+    explorer.reset()
+    assert "No solution" not in explorer.status.value
+
+
+def test_an_initial_value_follows_its_formula_until_it_is_moved():
+    model = fl.Model({"S": "-S", "I": "S"}, {"N": 100}, {"S": "N - I", "I": 1})
+    explorer = fl.explore(model, (0, 1), parameters={"N": (1, 1e5)})
+    explorer.initial["I"].value, explorer.sliders["N"].value = 10, 1e5
+    assert explorer.initial["S"].value == pytest.approx(99990)
+    explorer.initial["S"].value, explorer.initial["I"].value = 50, 0
+    assert explorer.model.initial == {"S": 50, "I": 0}
+    explorer.reset()
+    assert (explorer.initial["S"].value, explorer.initial["I"].value) == (99, 1)
+
+
+def test_states_are_shown_by_symbol_and_meaning_and_chosen_by_name():
+    explorer = fl.explore(fl.load_model("svir"), (0, 1), states=["I_delta"])
+    states = explorer.controls["states"]
+    assert shown_text(explorer.initial["I_delta"]) == "I_δ infectious with Delta"
+    assert "I_δ infectious with Delta" in states.get_state()["_options_labels"]
+    assert states.options == explorer.model.states and states.value == ("I_delta",)
+    label = explorer._book_curves()["states"][0]["label"]
+    assert label == "<b>I<sub>δ</sub></b> infectious with Delta"
+
+
+def note(explorer):
+    return " ".join(explorer._ax.get_title("left").split())
+
+
+@pytest.mark.parametrize("kind", [fl.Caputo, fl.CaputoFabrizio, fl.AtanganaBaleanu])
+def test_a_low_order_draws_no_negative_people_where_the_equations_have_none(kind):
+    explorer = fl.explore(fl.load_model("siqrv"), (0, 80), kind(0.07))
+    assert min(curve.min() for curve in drawn(explorer)) > 0
+    assert ("too fast to draw" in note(explorer)) == (kind is fl.Caputo)
+
+
+@pytest.mark.parametrize(
+    ("equations", "operator", "cause"),
+    [
+        ({"x": "-x", "y": "x - 1"}, fl.CaputoFabrizio(0.9), "its equation still takes from it"),
+        ({"x": "-x", "y": "-y(t - 2)"}, fl.Caputo(1), "a delayed term"),
+        ({"x": "-x", "y": "50*x^9 - y"}, fl.AtanganaBaleanu(0.1, initial="continuous"), "initial="),
+    ],
+)
+def test_negative_people_come_with_their_cause(equations, operator, cause):
+    model = fl.Model(equations, initial={"x": 1, "y": 1})
+    explorer = fl.explore(model, (0, 9), operator, states=["y"])
+    lowest = drawn(explorer)[0].min()
+    assert lowest < 0 and f"y falls below zero, to {lowest:.3g}: {cause}" in note(explorer)
+    curves = explorer._book_curves()
+    assert cause in curves["models"][0]["runs"][curves["start"]]["note"]
+    assert note(fl.explore(model, (0, 9), operator, unit="metres")) == ""

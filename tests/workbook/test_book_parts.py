@@ -11,7 +11,7 @@ from scipy.special import erfcx
 from workbooks import ROOT
 
 import fraclib as fl
-from fraclib.figures import precomputed as ahead
+from fraclib.figures import precomputed
 from fraclib.locate import CURVES_MIME, CURVES_VARIABLE, Workbook
 from fraclib.workbook import runner, settings, site, statements
 from fraclib.workbook.site import reference
@@ -91,7 +91,7 @@ def test_the_curves_are_the_exact_solutions_with_the_sliders_as_moved(curves_of)
 
 
 def test_an_order_with_no_solution_says_so_and_leaves_the_others(curves_of, monkeypatch):
-    monkeypatch.setattr(ahead, "ORDERS", [0.5, 1.0])
+    monkeypatch.setattr(precomputed, "ORDERS", [0.5, 1.0])
     explodes = fl.Model({"y": "y^2"}, {}, {"y": 1})  # at t = 1, and before 0.2 at order 1/2
     half, ordinary = curves_of(fl.explore(explodes, (0, 0.5), fl.Caputo(1)))["models"][0]["runs"]
     assert half["t"] == [] and half["note"].startswith("No solution")
@@ -102,7 +102,7 @@ def test_a_slow_model_gets_its_first_curves_and_a_note_for_the_rest(curves_of, m
     class Clock:
         process_time = iter(range(0, 1000, 2)).__next__  # so four solves begin within 10 s
 
-    monkeypatch.setattr(ahead, "time", Clock)
+    monkeypatch.setattr(precomputed, "time", Clock)
     curves = curves_of(fl.explore(decay(), (0, 1), fl.Caputo(0.7)))
     for model in curves["models"]:
         runs = dict(zip(curves["orders"], model["runs"], strict=True))

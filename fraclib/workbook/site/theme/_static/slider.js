@@ -1,4 +1,4 @@
-// Draws the curves that a run computed ahead (see figures/ahead.py), as the controls choose them.
+// Draws the curves that a run precomputed (see figures/precomputed.py), as the controls choose them.
 
 const LOG_DECADES = 6; // a log axis ends this far below its top
 
@@ -16,7 +16,7 @@ function draw(form, curves) {
     curves.states.map((state, row) => ({
       x: source.t,
       y: source.y[row],
-      name: state.name.replace(/(?<=.)_(.+)/, "<sub>$1</sub>") + (isMain ? "" : ", order 1"),
+      name: (state.label ?? state.name) + (isMain ? "" : ", order 1"),
       uid: `${isMain}-${row}`,
       legendgroup: state.name,
       showlegend: isMain,
