@@ -3,6 +3,7 @@
 The built-in papers are not run again. Their stored outputs and expected results stand in for a run.
 """
 
+import base64
 import json
 import math
 import re
@@ -36,7 +37,15 @@ import fraclib as fl
 report, model = fl.Report("toy"), fl.load_model("toy")
 report.figure(1, fl.figures.trajectories(model.solve((0, 4))), {TEXT!r})
 report.claim("a", {TEXT!r}, {TEXT!r}, holds=False, evidence="E", severity="gap", cause={TEXT!r})
+fl.sweep(model, (0, 1), dict(k=[1, 2]), jobs=1)
+__import__("warnings").warn("mind this")
 fl.explore(model, (0, 4))"""
+CELL = r"""#### A $k^2$ *heading*
+\begin{align} y' &= k y \end{align}
+% No comment, ![pasted](attachment:a.png) <img src="picture.png" width="30"> and
+[back](#A-toy-model), [nowhere](#nowhere), [nothing](missing.csv).
+"""
+BROKEN = ["#nowhere", "missing.csv"]  # on purpose, in the page of toy alone
 MARKED = {  # the papers whose results are not current, and their marks
     "old #1": "Stale results",
     "tuned": "Run with overrides",
@@ -69,6 +78,8 @@ def book(tmp_path_factory):
         "![A picture](picture.png) [another paper](svir.ipynb) [its model](../data/models/toy.toml)"
     )
     notebook.cells.insert(0, new_markdown_cell(f"# A *toy* model\n\n{links}"))
+    pasted = base64.b64encode((ROOT / "docs" / "siqrv.png").read_bytes()).decode()
+    notebook.cells.append(new_markdown_cell(CELL, attachments={"a.png": {"image/png": pasted}}))
     nbformat.write(notebook, workbook.notebook("toy"))
     shutil.copy(ROOT / "docs" / "siqrv.png", root / "notebooks" / "picture.png")
     workbook.model("toy").write_text(MODEL)
@@ -84,9 +95,13 @@ def book(tmp_path_factory):
     }
     for name, record in records.items():  # each is a copy of toy's run, under another record
         key = name.removesuffix(".failed")
-        shutil.copy(workbook.notebook("toy"), workbook.notebook(key))
+        nbformat.write(
+            nbformat.from_dict({**notebook, "cells": notebook.cells[:-1]}), workbook.notebook(key)
+        )
         shutil.copytree(output / "toy", output / name)
-        (output / name / "toy.ipynb").rename(output / name / f"{key}.ipynb")
+        copy = nbformat.read(output / name / "toy.ipynb", 4)
+        del copy.cells[-1]
+        nbformat.write(copy, output / name / f"{key}.ipynb")
         results.write_manifest(output / name, **record)
     return site.build(workbook, output).parent
 
@@ -122,8 +137,10 @@ def cards(book, pages):
     return {target(front, card.a["href"]): card for card in pages[front].select(".card")}
 
 
-def test_sphinx_has_no_warning(book):
-    assert results.read_manifest(book)["warnings"] == []
+def test_the_only_warnings_are_of_the_broken_links(book):
+    missing, nowhere = results.read_manifest(book)["warnings"]
+    assert missing == "toy.ipynb: missing.csv is not a file of the workbook"
+    assert "papers/toy has no anchor #nowhere" in nowhere
 
 
 def test_no_link_or_anchor_is_broken_and_nothing_comes_from_outside(pages):
@@ -140,7 +157,7 @@ def test_no_link_or_anchor_is_broken_and_nothing_comes_from_outside(pages):
             has_anchor = not parts.fragment or unquote(parts.fragment) in ids.get(place, ())
             if parts.netloc or not place.is_file() or not has_anchor:
                 broken.append((path.name, link))
-    assert count > 1000 and broken == []
+    assert count > 1000 and broken == [("toy.html", link) for link in BROKEN]
 
 
 def test_the_book_has_every_lesson_page_of_the_manual_and_public_name(book, pages):
@@ -177,6 +194,7 @@ def test_a_paper_has_a_card_folded_code_sliders_and_downloads(book, pages, key):
     ]
     assert sources[0] == sources[1]
     expected = {file.name: file.read_bytes() for file in BUILT_IN.expected(key).glob("*.csv")}
+    expected |= {f.name: f.read_bytes() for f in BUILT_IN.expected(key).glob("figure_*.json")}
     assert {file.name: file.read_bytes() for file in numbers} == expected
     with zipfile.ZipFile(archive) as zipped:
         assert {name: zipped.read(name) for name in zipped.namelist()} == expected
@@ -200,6 +218,34 @@ def test_users_text_stays_text_and_their_files_come_along(book, pages):
     assert links["another paper"] == book / "papers" / "svir.html"
     assert links["its model"].read_text() == MODEL
     assert CURVES_MIME not in links["↓ Notebook"].read_text("utf-8")
+
+
+def test_a_markdown_cell_keeps_its_formulas_pictures_and_words(book, pages):
+    article = pages[book / "papers" / "toy.html"].article
+    assert article.h2.select_one(".math").text == r"\(k^2\)" and article.h2.em.text == "heading"
+    assert r"\begin{align}" in article.select_one(".math.display").text
+    assert "% No comment" in article.text
+    assert article.select_one("img[alt=pasted]")["src"].startswith("data:image/png;base64,iVBOR")
+    picture = target(book / "papers" / "toy.html", article.select_one("img[width]")["src"])
+    assert picture.read_bytes() == (ROOT / "docs" / "siqrv.png").read_bytes()
+
+
+def test_progress_bars_temporary_paths_and_the_note_on_sliders_stay_out(book, pages):
+    run = (book.parent / "toy" / "toy.ipynb").read_text("utf-8")
+    shown = pages[book / "papers" / "toy.html"].article.text
+    offered = (book / "downloads" / "papers" / "toy" / "toy.ipynb").read_text("utf-8")
+    for text in ("it/s", "ipykernel_"):
+        assert text in run and text not in shown + offered
+    assert "UserWarning: mind this" in shown and "Run the cell" not in shown
+
+
+def test_a_figure_is_offered_in_each_format_that_the_run_wrote(book, pages):
+    path = book / "papers" / "toy.html"
+    written = {file.name: file.read_bytes() for file in (book.parent / "toy").glob("figure_1.*")}
+    offered = [target(path, link["href"]) for link in pages[path].select("a.numbers")]
+    assert {file.name: file.read_bytes() for file in offered} == written and len(written) > 1
+    with zipfile.ZipFile(offered[0].with_name("numbers.zip")) as archive:
+        assert set(archive.namelist()) == set(written)
 
 
 @pytest.mark.parametrize(("key", "mark"), MARKED.items())

@@ -1,8 +1,9 @@
-"""Gathering the book's sources and running Sphinx on them."""
+"""The book's build: write its sources, and run Sphinx on them."""
 
 import importlib.util
 import io
 import shutil
+import warnings
 from pathlib import Path
 
 from ...locate import Workbook
@@ -74,18 +75,19 @@ def build(workbook: Workbook, output: str | Path) -> Path:
     output.mkdir(parents=True, exist_ok=True)
     with results.staging(output, "site") as staging:
         source, target = Path(staging, "source"), Path(staging, "site")
-        _gather(workbook, output, source)
-        results.write_manifest(target, warnings=_sphinx(source, target))
+        broken = _write_sources(workbook, output, source)
+        results.write_manifest(target, warnings=broken + _sphinx(source, target))
         results.publish(target, output / "site")
     return output / "site" / "index.html"
 
 
-def _gather(workbook: Workbook, output: Path, source: Path) -> None:
-    """Write all that Sphinx reads into `source`."""
+def _write_sources(workbook: Workbook, output: Path, source: Path) -> list[str]:
+    """Write all that Sphinx reads into `source`. Return a warning for each link to no file."""
     from . import contents, notebooks, pages, reference  # they need the extra
 
     shutil.copytree(Path(__file__).parent / "theme", source)
     book = contents.read(workbook, output)
+    broken: list[str] = []
     texts = {
         "index.md": pages.front(book),
         "claims.md": pages.all_claims(book),
@@ -94,12 +96,13 @@ def _gather(workbook: Workbook, output: Path, source: Path) -> None:
     }
     for chapter in [*book.papers, *book.lessons]:
         notebooks.write_downloads(chapter, source / "extra")
-        texts[f"{chapter.page}.ipynb"] = notebooks.page(chapter, book, source)
+        texts[f"{chapter.page}.ipynb"] = notebooks.page(chapter, book, source, broken)
     for page, path in book.manual.items():
         texts[f"{page}.md"] = book.relink(path.read_text(encoding="utf-8"), path, source)
     for name, text in texts.items():
         (source / name).parent.mkdir(exist_ok=True)
         (source / name).write_text(text, encoding="utf-8")
+    return broken
 
 
 def _sphinx(source: Path, target: Path) -> list[str]:
@@ -110,7 +113,10 @@ def _sphinx(source: Path, target: Path) -> list[str]:
 
     log, cache = io.StringIO(), source.with_name("cache")
     try:
-        with patch_docutils(source), docutils_namespace():
+        with patch_docutils(source), docutils_namespace(), warnings.catch_warnings():
+            # Sphinx and MyST use parts of Sphinx that it will remove, which no reader can mend.
+            for category in (DeprecationWarning, PendingDeprecationWarning):
+                warnings.filterwarnings("ignore", category=category, module=r"sphinx\.|myst_")
             Sphinx(source, source, target, cache, "html", status=None, warning=log).build()
     except Exception as error:  # a notebook may make any extension fail in any way
         raise BuildFailed(f"{type(error).__name__}: {error}") from error

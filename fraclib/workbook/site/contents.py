@@ -1,4 +1,4 @@
-"""What goes into the book: its papers, lessons and manual, and the page that each becomes."""
+"""The book's contents: its papers, lessons and manual, and the address of each one's page."""
 
 import hashlib
 import os
@@ -19,6 +19,12 @@ from ..runner.run import describe, stale_results
 # The manual in the order of reading. A page that is not named here takes the place of the dots.
 MANUAL = """reproducing solving schemes models delays sbml analysis lyapunov bifurcations fitting
 ... your-paper book performance development"""
+FORMATS = {  # in which a figure or a table is offered, and what each holds
+    ".csv": "The numbers",
+    ".json": "The axes' names and units",
+    ".svg": "A vector drawing",
+    ".png": "A picture",
+}
 HEADING = re.compile(r"\A\s*# +(.+)\n?")
 NOT_RUN = (
     "The book shows the outputs stored in the notebook, which may be older than its code and model."
@@ -35,7 +41,7 @@ class Chapter:
 
     page: its place in the site, without an extension.
     origin: its file in the workbook. `shown` is the file whose outputs the page shows.
-    numbers: the CSV files of its figures and tables.
+    downloads: the CSV file of each figure and table, and any other formats beside it.
     run: the manifest of its results; empty if it was not run.
     stale: why those results are out of date, if they are.
     notes: {heading: text} of all that a reader must know before trusting the page.
@@ -45,7 +51,7 @@ class Chapter:
     origin: Path
     shown: Path
     notebook: Any
-    numbers: list[Path] = field(default_factory=list)
+    downloads: list[Path] = field(default_factory=list)
     run: Mapping[str, Any] = field(default_factory=dict)
     stale: str = ""
     notes: Mapping[str, str] = field(default_factory=dict)
@@ -92,27 +98,31 @@ class Book:
     folders: list[Path]  # from which a linked file may be copied into the book
 
     def relink(self, text: str, origin: Path, source: Path) -> str:
-        """Markdown from the file `origin`, with its links leading to the book's pages.
-
-        Any other file of the workbook that it shows or links to is copied into `source`.
-        """
-        pages = {c.origin.resolve(): f"/{c.page}.ipynb" for c in [*self.papers, *self.lessons]}
-        pages |= {path.resolve(): f"/{page}.md" for page, path in self.manual.items()}
+        """A page of the manual, from the file `origin`, with its links leading into the book."""
 
         def moved(link: re.Match[str]) -> str:
-            path = Path(os.path.realpath(origin.parent / unquote(link[0])))
-            if path in pages:
-                return pages[path]
-            is_file = os.path.isfile(path)  # noqa: PTH113 - never raises
-            if not is_file or not any(map(path.is_relative_to, self.folders)):
-                return link[0]
-            folder = hashlib.sha256(path.read_bytes()).hexdigest()[:16]
-            place = Path("linked", folder, slug(path.name))
-            (source / place).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(path, source / place)
-            return f"/{place.as_posix()}"
+            place = self.place(origin.parent / unquote(link[0]), source)
+            return f"/{place}" if place else link[0]
 
         return re.sub(r"(?<=\]\()[^\s()#]+", moved, text)
+
+    def place(self, path: Path, folder: Path) -> str:
+        """Where a linked file is among the book's sources; empty if it has no place there.
+
+        A file of the workbook that is no page is copied below `folder`, into "linked".
+        """
+        pages = {c.origin.resolve(): f"{c.page}.ipynb" for c in [*self.papers, *self.lessons]}
+        pages |= {file.resolve(): f"{page}.md" for page, file in self.manual.items()}
+        path = Path(os.path.realpath(path))
+        if path in pages:
+            return pages[path]
+        is_file = os.path.isfile(path)  # noqa: PTH113 - never raises
+        if not is_file or not any(map(path.is_relative_to, self.folders)):
+            return ""
+        place = Path("linked", hashlib.sha256(path.read_bytes()).hexdigest()[:16], slug(path.name))
+        (folder / place).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(path, folder / place)
+        return place.as_posix()
 
 
 def slug(name: str) -> str:
@@ -167,12 +177,13 @@ def _paper(workbook: Workbook, key: str, output: Path, stale: str) -> Chapter:
     except ValueError as error:  # a paper that is being edited must not cost the others their book
         summary, notes["No summary"] = statements.Summary(), str(error)
     found = claims.read(folder / "claims.json") if run else []
+    tables = [path for path in results.compared(folder) if path.suffix == ".csv"]
     return Chapter(
         f"papers/{slug(key)}",
         origin,
         shown,
         notebook,
-        [path for path in results.compared(folder) if path.suffix == ".csv"],
+        [path for table in tables for path in map(table.with_suffix, FORMATS) if path.is_file()],
         run,
         stale,
         notes,

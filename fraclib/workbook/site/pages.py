@@ -10,6 +10,7 @@ import jinja2
 from ...analysis.formatting import escape
 from .. import claims
 from .contents import Book, Chapter
+from .markdown import raw
 
 CARD_CLAIMS = 3  # listed on the card of a paper that has no summary and names no main claims
 _TEMPLATES = jinja2.Environment(
@@ -23,9 +24,9 @@ _TEMPLATES.globals.update(MARKS=claims.MARKS, SEVERITIES=claims.SEVERITIES, anch
 
 
 def html(template: str, **values: Any) -> str:
-    """A filled template as a block of Markdown. It is on one line, so no text can end the block."""
+    """A filled template as a block of MyST."""
     filled = _TEMPLATES.get_template(f"{template}.html").render(values)
-    return f"```{{raw}} html\n{' '.join(filled.split())}\n```"
+    return raw(" ".join(filled.split()))
 
 
 def front(book: Book) -> str:

@@ -1,13 +1,14 @@
 """Sphinx's settings for the book. Nothing is executed here, and nothing needs the network."""
 
+import html
+import re
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
-from docutils import nodes
 from plotly.offline import get_plotlyjs
 from pygments.lexers.special import TextLexer
-
-from fraclib.workbook.claims import MARKS
+from sphinx.util import logging
 
 project = html_title = "fraclib"
 extensions = [
@@ -46,17 +47,18 @@ html_js_files = [("book.js", {"defer": "defer"})]
 html_show_copyright = html_copy_source = html_use_index = html_domain_indices = False
 
 
-def mark_verdicts(app: Any, doctree: Any) -> None:
-    """Give a class to each quotation that opens with a verdict in bold, as Report writes them."""
-    for quotation in doctree.findall(nodes.block_quote):
-        opening = quotation.next_node(nodes.strong)
-        for verdict, mark in MARKS.items():
-            if opening is not None and opening.astext().lower() == f"{mark} {verdict}":
-                quotation["classes"] += ["verdict", verdict]
-                opening["classes"] += ["badge", verdict]
-                rest = opening.next_node(nodes.Text, descend=False, siblings=True)
-                if rest is not None:  # a badge needs no full stop
-                    rest.parent.replace(rest, nodes.Text(rest.removeprefix(".")))
+def add_mathjax(app: Any, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
+    """Load MathJax for formulas in finished HTML too, which Sphinx does not look into."""
+    has_formulas = '<span class="math' in context.get("body", "")
+    app.set_html_assets_policy("always" if has_formulas else "per_page")
+
+
+def check_anchors(app: Any, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
+    """Warn of each link to a place that its own page lacks."""
+    body = html.unescape(context.get("body", ""))
+    for anchor in dict.fromkeys(re.findall(r'<a [^>]*href="#([^"]+)"', body)):
+        if f'id="{unquote(anchor)}"' not in body and f'name="{unquote(anchor)}"' not in body:
+            logging.getLogger(__name__).warning("%s has no anchor #%s", page, anchor)
 
 
 def add_plotly(app: Any, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
@@ -72,5 +74,6 @@ def add_plotly(app: Any, page: str, template: str, context: dict[str, Any], doct
 
 def setup(app: Any) -> None:
     app.add_lexer("csv", TextLexer)
-    app.connect("doctree-read", mark_verdicts)
+    app.connect("html-page-context", add_mathjax, priority=400)  # before Sphinx's own, at 500
+    app.connect("html-page-context", check_anchors)
     app.connect("html-page-context", add_plotly)

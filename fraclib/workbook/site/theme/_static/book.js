@@ -1,6 +1,7 @@
 // The filters of the list of claims, the switch for all code, and what does not fit a small screen.
 
 const SMALLEST_FORMULA = 0.45; // of its natural size; one that is still too wide scrolls in its box
+const FIT_DELAY = 100; // ms after the last change of size
 
 function filterClaims(form) {
   const wanted = [...new FormData(form)].filter(([, value]) => value);
@@ -35,14 +36,14 @@ document.querySelector("input.unfold")?.addEventListener("input", (event) => {
 });
 
 // A small screen shrinks a picture, so each one leads to itself at full size.
-for (const picture of document.querySelectorAll('article :not(a) > img[src*="_images/"]')) {
+for (const picture of document.querySelectorAll('article :not(a) > img:is([src*="_images/"], [src*="linked/"])')) {
   const link = Object.assign(document.createElement("a"), { href: picture.src });
   picture.replaceWith(link);
   link.append(picture);
 }
 
 function fitFormulas() {
-  const boxes = [...document.querySelectorAll("div.math")];
+  const boxes = [...document.querySelectorAll("div.math, .math.display")];
   for (const box of boxes) box.style.fontSize = "";
   const shares = boxes.map((box) => {
     const formula = box.querySelector("mjx-math");
@@ -70,6 +71,13 @@ function fitToScreen() {
   fitTables();
 }
 
+// Fitting lays out the whole page, and "Show all code" sends an event for each cell.
+let pendingFit;
+function fitSoon() {
+  clearTimeout(pendingFit);
+  pendingFit = setTimeout(fitToScreen, FIT_DELAY);
+}
+
 addEventListener("load", () => Promise.resolve(window.MathJax?.startup?.promise).then(fitToScreen));
-addEventListener("resize", fitToScreen);
-document.addEventListener("toggle", fitToScreen, true);
+addEventListener("resize", fitSoon);
+document.addEventListener("toggle", fitSoon, true);
