@@ -27,6 +27,9 @@ AS_IN_JUPYTERLAB = {
     "| a |\n|-|\n| $|x|$ |": "a ⟨|x|⟩",
     "`$a` $b$ ``$`$``": "$a ⟨b⟩ $`$",
     "~~~\n$a\n~~~\n$b$\n\n    $c$": "$a ⟨b⟩ $c$",
+    "$5, see `$a`": "$5, see $a",
+    "$5\n```\n$a\n```": "$5 $a",
+    "<!-- \\(a\\) -->\nb": "b",
     "$5 first\n\n$10 second": "$5 first $10 second",
     r"\\$5 and \\$10": "$5 and $10",
     "% a\n\n(b)=\n\n+++\n\n{sub}`c` {{ d }}": "% a (b)= +++ {sub}c {{ d }}",
@@ -36,7 +39,7 @@ AS_IN_JUPYTERLAB = {
 }
 # JupyterLab takes these prices for a formula, and the quotation's marks for part of one.
 AS_MEANT = {
-    "$5 and $10, or $2-$3": "$5 and $10, or $2-$3",
+    "$5 and $10, or $2-$3, for $x$": "$5 and $10, or $2-$3, for ⟨x⟩",
     r"\$a and \$b": "$a and $b",
     "<span>$</span>a and <span>$</span>b": "$a and $b",
     "> $$\n> x\n> $$": "⟦ x ⟧",

@@ -8,7 +8,7 @@ import html
 import re
 from collections.abc import Callable
 
-from bs4 import BeautifulSoup, Tag
+from bs4 import BeautifulSoup, Comment, Tag
 from markdown_it import MarkdownIt
 from mdit_py_plugins.gfm_autolink import gfm_autolink_plugin
 from mdit_py_plugins.tasklists import tasklists_plugin
@@ -22,7 +22,8 @@ TOKEN = re.compile(
     ^[ \t>]*(?P<fence>`{3,}(?!.*`)|~{3,}) (?s:.*?) (?:\n[ \t>]*(?P=fence)[`~]*[ \t]*$|\Z)
     | (?<!`)(?P<ticks>`+)(?!`) (?:.|\n(?!\s*\n))+? (?<!`)(?P=ticks)(?!`)  # code, as above
     | <!--(?s:.*?)--> | </?[a-zA-Z][\w-]*(?:\s+[\w-]+\s*=\s*(?:"[^"]*"|'[^']*'))+\s*/?>
-    | (?P<dollar>\\{1,2}\$ | (?<=>)\$(?=</) | \$(?=\d[^$\n]*\$\d))  # the last as in $5 or $10
+    | (?P<dollar>\\{1,2}\$ | (?<=>)\$(?=</))
+    | (?P<prices>\$\d[^$`\\\n]*\$(?=\d))  # as in $5 or $10
     | (?P<reference>\\(?:eq)?ref\{[^{}]*\})
     | (?P<opener>\$\$? | \\\\[(\[] | \\begin\{[a-zA-Z]+\*?\})
     | \\.
@@ -47,23 +48,25 @@ class _Formulas:
         """`text` with a placeholder for each."""
         parts, done = [], 0
         while token := TOKEN.search(text, done):
-            end, shown = token.end(), ""
+            end, replacement = token.end(), token[0]
             if token["dollar"]:
-                shown = "$"
+                replacement = self._hold(token[0], "$")
+            elif token["prices"]:
+                replacement = token[0].replace("$", self._hold("$", "$"))
             elif token["reference"]:
-                shown = _math(token[0], is_inline=True)
+                replacement = self._hold(token[0], _math(token[0], is_inline=True))
             elif opener := token["opener"]:
                 closer = CLOSERS.get(opener) or opener.replace("begin", "end", 1)
                 if found := _closing(text, end, closer):
                     end = found.end()
-                    latex = text[token.start() : end]
+                    source = latex = text[token.start() : end]
                     if opener in CLOSERS:
                         latex = latex[len(opener) : -len(closer)]
                     if text[: token.start()].rpartition("\n")[2].lstrip().startswith(">"):
                         latex = re.sub(r"\n[ >]*", "\n", latex)  # the marks of a quotation
                     shown = _math(latex, is_inline=opener in ("$", r"\\("))
-            source = text[token.start() : end]
-            parts += [text[done : token.start()], self._hold(source, shown) if shown else source]
+                    replacement = self._hold(source, shown)
+            parts += [text[done : token.start()], replacement]
             done = end
         return "".join([*parts, text[done:]])
 
@@ -86,10 +89,11 @@ class _Formulas:
 
 
 def _closing(text: str, start: int, closer: str) -> re.Match[str] | None:
-    """The delimiter that ends a formula: the first outside braces, and before any blank line."""
+    """The delimiter that ends a formula: the first in its paragraph outside braces and code."""
     depth, fallback = 0, None
-    for found in re.compile(rf"{re.escape(closer)}|\\.|[{{}}]|\n\s*\n").finditer(text, start):
-        if found[0].isspace():
+    marks = re.compile(rf"{re.escape(closer)}|\\.|[{{}}]|`[^`\n]+`|\n\s*(?:\n|```|~~~)")
+    for found in marks.finditer(text, start):
+        if found[0].startswith("\n"):
             break
         if found[0] == closer and depth == 0:
             return found
@@ -117,8 +121,8 @@ def render(text: str, address: Callable[[str], str]) -> BeautifulSoup:
             token.content = _highlighted(formulas.restore(token.content), token.info)
             token.type = "html_block"
     soup = BeautifulSoup(parser.renderer.render(tokens, parser.options, {}), "html.parser")
-    for tag in soup.select(REMOVED):
-        tag.extract()
+    for unseen in [*soup.select(REMOVED), *soup.find_all(string=lambda s: isinstance(s, Comment))]:
+        unseen.extract()
     for tag in soup.find_all():
         for name, value in [*tag.attrs.items()]:
             if name.startswith("on"):
