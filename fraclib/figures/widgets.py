@@ -247,7 +247,7 @@ class Explorer(widgets.VBox):
             shown += ax.plot([], [], "--", color="0.4", label="ordinary")
         if len(shown) == 2 and len(runs) > 1:  # one state, whose runs differ in colour
             shown[0].set_label(str(operator))
-        place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "alignment": "left"}
+        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "alignment": "left"}
         title = str(operator) if len(states) > 1 else None
         ax.legend(handles=shown, title=title, frameon=False, fontsize=9, title_fontsize=8, **place)
         return caveat(model, operator, runs[""], times, self._unit)
