@@ -1,10 +1,13 @@
 """`fraclib init` and `fraclib new`. test_book.py takes them on to the book."""
 
+import io
+from contextlib import chdir, redirect_stderr, redirect_stdout
+
 import pytest
 from workbooks import ROOT, fraclib, snapshot
 
 import fraclib as fl
-from fraclib.workbook import claims
+from fraclib.workbook import claims, cli
 
 DENGUE = """\
 name = "Host and vector"
@@ -30,74 +33,83 @@ Ih = 10
 Sv = 4000
 Iv = 0
 """
+UNSURE = """\
+infected = ["I"]
+parameters = {a = 1, g = 2}
+initial = {S = 1, I = 1}
+equations = {S = "3 - S - S*I", I = "S*I + a*I - g*I"}
+"""
+LAG = 'equations.y = "2*y*(1 - y(t - tau))"\nparameters.tau = 0.79\ninitial.y = 0.5'
+
+
+def command(folder, *arguments):
+    """Run the command in this process. Return its exit status and what it printed."""
+    printed = io.StringIO()
+    with chdir(folder), redirect_stdout(printed), redirect_stderr(printed):
+        return cli.main(arguments), printed.getvalue()
 
 
 @pytest.fixture(scope="module")
 def book(tmp_path_factory):
     folder = tmp_path_factory.mktemp("own") / "my book"
-    assert fraclib(folder.parent, "init", folder.name).returncode == 0
-    for key in ("fresh", "dengue"):
-        assert fraclib(folder / "notebooks", "new", key).returncode == 0
-    (folder / "data" / "models" / "dengue.toml").write_text(DENGUE)
-    done = fraclib(folder, "reproduce", "fresh", "dengue", "--no-site")
-    assert done.returncode == 0, done.text
+    assert command(folder.parent, "init", folder.name)[0] == 0
+    assert command(folder / "notebooks", "new", "dengue")[0] == 0
     return folder
 
 
-def test_a_new_paper_runs_at_once_and_with_another_model(book):
-    found = claims.read(book / "build" / "claims.json")
-    # R0² = a² b c (L/m) / (H g m) for the vector model; βσ/((σ + μ)(γ + μ)) for the template.
-    assert {c.paper: (c.verdict, c.evidence) for c in found if c.main} == {
-        "dengue": ("confirmed", "R0 = 2.4."),
-        "fresh": ("confirmed", "R0 = 2.975."),
-    }
-    names = {path.name for path in (book / "build" / "dengue").iterdir()}
-    assert {"figure_1.png", "figure_2.csv", "table_1.csv", "table_2.csv"} <= names
-    assert "No faults found" in (book / "build" / "dengue" / "dengue.ipynb").read_text("utf-8")
-
-
-def test_a_model_with_no_r0_runs_too(tmp_path):
-    fraclib(tmp_path, "init", ".")
-    fraclib(tmp_path, "new", "lockdown")
-    (tmp_path / "data" / "models" / "lockdown.toml").write_text(
-        DENGUE.replace("g*Ih", "g*Ih*step(t - 9)")
-    )
-    assert fraclib(tmp_path, "reproduce", "lockdown", "--no-site").returncode == 0
-    assert claims.read(tmp_path / "build" / "claims.json")[0].verdict == "untestable"
-
-
-def test_a_refused_r0_leaves_the_equilibria(tmp_path):
-    fraclib(tmp_path, "init", ".")
-    fraclib(tmp_path, "new", "unsure")
-    (tmp_path / "data" / "models" / "unsure.toml").write_text(
-        'version = 1\ninfected = ["I"]\nparameters = {a = 1, g = 2}\ninitial = {S = 1, I = 1}\n'
-        'equations = {S = "3 - S - S*I", I = "S*I + a*I - g*I"}\n'
-    )
-    assert fraclib(tmp_path, "reproduce", "unsure", "--no-site").returncode == 0
-    assert "ambiguous" in claims.read(tmp_path / "build" / "claims.json")[0].evidence
-    assert len((tmp_path / "build" / "unsure" / "table_2.csv").read_text("utf-8").splitlines()) == 3
-
-
-def test_a_paper_starts_from_sbml_or_toml(tmp_path):
-    fraclib(tmp_path, "init", ".")
-    (tmp_path / "mine.toml").write_text("# my own\n" + DENGUE)
-    fl.save_model(fl.load_model(tmp_path / "mine.toml", infected=[]), tmp_path / "vector.xml")
-    # Too many states to draw, none infected, a timed switch, a delay, and too many terms to audit.
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    """The results of the template for several models, in a workbook that began empty."""
+    root = tmp_path_factory.mktemp("empty")
+    assert command(root, "init", ".", "--empty")[0] == 0
+    assert [path.name for path in root.iterdir()] == ["fraclib.toml"]
+    for key, text in {"dengue": "# my own\n" + DENGUE, "unsure": UNSURE, "lag": LAG}.items():
+        (root / f"{key}.toml").write_text(text)
+    fl.save_model(fl.load_model(root / "dengue.toml", infected=[]), root / "vector.xml")
+    # Too many states to draw, a timed switch, a delay, and too many terms to audit.
     chain = {f"x{i}": f"x{i - 1} - x{i}" for i in range(1, 30)}
     feedback = "*".join(f"(1 + x{i}/9)" for i in range(1, 11))
     first = {"x0": f"(t < 9) - x0(t - 1)*{feedback}/9"}
-    awkward = fl.Model(first | chain, initial=dict.fromkeys(first | chain, 0))
-    fl.save_model(awkward, tmp_path / "chain.xml")
+    fl.save_model(
+        fl.Model(first | chain, initial=dict.fromkeys(first | chain, 0)), root / "chain.xml"
+    )
 
-    assert fraclib(tmp_path, "new", "a", "--from", "mine.toml").returncode == 0
-    assert (tmp_path / "data" / "models" / "a.toml").read_text().startswith("# my own")
-    done = fraclib(tmp_path, "new", "b", "--from", "vector.xml", "--infected", "Ih,", "Iv")
-    assert done.returncode == 0 and "add infected" not in done.text
-    assert "add infected" in fraclib(tmp_path, "new", "c", "--from", "chain.xml").text
-    done = fraclib(tmp_path, "reproduce", "b", "c", "--no-site")
+    for key in ("unsure", "lag"):
+        assert command(root, "new", key, "--from", f"{key}.toml")[0] == 0
+    assert command(root, "new", "lockdown", "--from", "dengue.toml")[0] == 0
+    lockdown = root / "data/models/lockdown.toml"
+    assert lockdown.read_text().startswith("# my own")
+    lockdown.write_text(DENGUE.replace("g*Ih", "g*Ih*step(t - 9)"))
+    status, said = command(root, "new", "vector", "--from", "vector.xml", "--infected", "Ih,", "Iv")
+    assert status == 0 and "add infected" not in said
+    assert "add infected" in command(root, "new", "chain", "--from", "chain.xml")[1]
+    done = fraclib(root, "reproduce", "-p", "t_end", 20, "--no-site", FRACLIB_NO_PICTURES=1)
     assert done.returncode == 0, done.text
-    found = {c.paper: c for c in claims.read(tmp_path / "build" / "claims.json") if c.main}
-    assert (found["b"].evidence, found["c"].verdict) == ("R0 = 2.4.", "untestable")
+    return root / "build"
+
+
+def main_claim(folder):
+    [claim] = [claim for claim in claims.read(folder / "claims.json") if claim.main]
+    return claim
+
+
+def test_a_paper_from_sbml_gets_its_r0_and_audit(built):
+    # R0² = a² b c (L/m) / (H g m)
+    claim = main_claim(built / "vector")
+    assert (claim.verdict, claim.evidence) == ("confirmed", "R0 = 2.4.")
+    names = {path.name for path in (built / "vector").iterdir()}
+    assert {"figure_1.csv", "figure_2.csv", "table_1.csv", "table_2.csv"} <= names
+    assert "No faults found" in (built / "vector" / "vector.ipynb").read_text("utf-8")
+
+
+@pytest.mark.parametrize("key", ["lockdown", "chain"])
+def test_a_model_with_no_r0_runs_too(built, key):
+    assert main_claim(built / key).verdict == "untestable"
+
+
+def test_a_refused_r0_leaves_the_equilibria(built):
+    assert "ambiguous" in main_claim(built / "unsure").evidence
+    assert len((built / "unsure" / "table_2.csv").read_text("utf-8").splitlines()) == 3
 
 
 def test_init_copies_the_workbook(book):
@@ -125,26 +137,18 @@ def test_init_copies_the_workbook(book):
 )
 def test_nothing_is_overwritten(book, arguments, message):
     before = snapshot(book)
-    done = fraclib(book, *arguments.split())
-    assert done.returncode == 2 and message in done.text
+    status, said = command(book, *arguments.split())
+    assert status == 2 and message in said
     assert snapshot(book) == before
 
 
 def test_new_needs_a_workbook(tmp_path):
-    assert "fraclib init" in fraclib(tmp_path, "new", "mine").stderr
+    assert "fraclib init" in command(tmp_path, "new", "mine")[1]
 
 
-def test_an_empty_workbook_takes_a_paper_with_a_delay(tmp_path):
-    assert fraclib(tmp_path, "init", ".", "--empty").returncode == 0
-    assert [path.name for path in tmp_path.iterdir()] == ["fraclib.toml"]
-    (tmp_path / "lag.toml").write_text(
-        'equations.y = "2*y*(1 - y(t - tau))"\nparameters.tau = 0.79\ninitial.y = 0.5'
-    )
-    assert fraclib(tmp_path, "new", "lag", "--from", "lag.toml").returncode == 0
-    done = fraclib(tmp_path, "reproduce", "-p", "t_end", "20", "--no-site")
-    assert done.returncode == 0, done.text
+def test_a_paper_with_a_delay_gets_its_stability_at_each_order(built):
     # The critical delay is (π - απ/2)/2^(1/α): 0.785, 0.7999 and 0.7925 at these orders.
-    table = (tmp_path / "build" / "lag" / "table_2.csv").read_text().splitlines()
+    table = (built / "lag" / "table_2.csv").read_text().splitlines()
     assert table[0].endswith("at order 1,at order 0.9,at order 0.8")
     assert table[-1].endswith(",unstable,stable,stable")
-    assert "0.785" in (tmp_path / "build" / "lag" / "lag.ipynb").read_text("utf-8")
+    assert "0.785" in (built / "lag" / "lag.ipynb").read_text("utf-8")

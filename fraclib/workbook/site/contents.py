@@ -17,8 +17,8 @@ from ..runner.kernels import read_notebook
 from ..runner.run import describe, stale_results
 
 # The manual in the order of reading. A page that is not named here takes the place of the dots.
-MANUAL = """reproducing solving schemes models delays sbml analysis lyapunov bifurcations fitting
-... your-paper book performance architecture development"""
+MANUAL = """reproducing experiments solving schemes models delays sbml analysis lyapunov
+bifurcations fitting ... your-paper book performance architecture development"""
 FORMATS = {  # in which a figure or a table is offered, and what each holds
     ".csv": "The numbers",
     ".json": "The axes' names and units",

@@ -65,7 +65,8 @@ TASKS = {
         "Run a workbook and build its book",
         "reproducing",
         """workbook.Workbook workbook.runner.reproduce workbook.runner.Outcome workbook.site.build
-        workbook.site.available workbook.site.BuildFailed""",
+        workbook.site.available workbook.site.BuildFailed workbook.studies.study
+        workbook.studies.Study workbook.studies.Run""",
     ),
 }
 ASSUMED = "The examples assume `import fraclib as fl` and `import numpy as np`."
