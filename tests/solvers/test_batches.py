@@ -1,5 +1,6 @@
 """Members that advance together are each as right as one that is solved alone."""
 
+import gc
 import math
 import warnings
 
@@ -13,6 +14,7 @@ import fraclib as fl
 from fraclib.models.ensemble import solve_in_batches
 from fraclib.operators import OPERATORS
 from fraclib.solvers.ensemble import solve as module
+from fraclib.solvers.ensemble.policy import EnsembleCollocation
 
 DECAY = fl.Model({"y": "-k*y"}, {"k": 1}, {"y": 1})
 QUIET = {"jobs": 1, "progress": False}
@@ -139,3 +141,13 @@ def test_what_cannot_share_steps_is_still_swept(options):
     with warnings.catch_warnings(action="error"):
         swept = fl.sweep(DECAY, (0, 1), {"k": np.linspace(1, 2, 8)}, **options, **QUIET)
     assert swept["y"].iloc[-1].to_numpy() == pytest.approx(np.exp(-np.linspace(1, 2, 8)), 3e-3)
+
+
+def test_a_finished_batch_is_freed_at_once():
+    gc.collect()
+    gc.disable()
+    try:
+        assert all(together(DECAY, [{"k": k} for k in range(1, 9)], (0, 1)))
+        assert not any(type(item) is EnsembleCollocation for item in gc.get_objects())
+    finally:
+        gc.enable()

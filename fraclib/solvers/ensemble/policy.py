@@ -1,6 +1,7 @@
 """The stepper of an ensemble, and its policy: which members to drop and solve separately."""
 
 import math
+import weakref
 from typing import Any, cast
 
 import numpy as np
@@ -58,7 +59,8 @@ class EnsemblePolicy(Policy):
     """
 
     def __init__(self, stepper: EnsembleCollocation) -> None:
-        self._stepper, self._system = stepper, cast(EnsembleSystem, stepper.system)
+        self._stepper = weakref.proxy(stepper)  # a cycle would keep each batch's arrays alive
+        self._system = cast(EnsembleSystem, stepper.system)
         self.active = self._system.active
         self._charges = np.zeros(stepper.members)  # in the cost of one step alone
         self._step_cost = OVERHEAD + stepper.members / PER_STEP
