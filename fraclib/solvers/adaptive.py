@@ -161,10 +161,9 @@ class Integrator:
             arrived = step.h == room
             end = stop if arrived else min(stepper.origin + (stepper.clock + step.h) * span, stop)
             rough = end < stepper.origin + control.resolution * span and step.errors.max() > 1
-            self.output.add(
-                stepper, step, end, control.resolution if rough and not arrived else 0.0
-            )
-            if (self.events or self.event_changes) and self._triggered(end):
+            trusted_from = control.resolution if rough and not arrived else 0.0
+            self.output.add(stepper, step, end, trusted_from)
+            if (self.events or self.event_changes) and self._find_events(end):
                 self.output.drop()  # step again, to the new stop
                 continue
             growing = self.monitor.growing(step) if self.monitor else {}
@@ -187,14 +186,13 @@ class Integrator:
         warn_of_growth(growing[0], t, own_atol=not self.problem.default_atol)
         self.monitor = None
 
-    def _triggered(self, end: float) -> bool:
-        """Record the latest step's events. True if one of them calls for a change within it."""
+    def _find_events(self, end: float) -> bool:
+        """Record the latest step's events. Return whether one changes parameters within it."""
         if end <= self.searched:
             return False
         dense, start = self.output.since(self.searched), self.searched
-        zeros = [
-            (t, e) for e in [*self.events, *self.event_changes] for t in e.zeros(dense, start, end)
-        ]
+        events = [*self.events, *self.event_changes]
+        zeros = [(t, event) for event in events for t in event.zeros(dense, start, end)]
         changed = False
         for t, event in sorted(zeros, key=lambda pair: pair[0]):
             if t > end:
@@ -229,7 +227,7 @@ class DenseOutputBuilder:
         return len(self._places)
 
     def add(self, stepper: Collocation, step: Step, end: float, trusted_from: float) -> None:
-        """Record `step`, which starts where `stepper` stands."""
+        """Record `step`, which starts at the stepper's time. See `DenseOutput.places`."""
         if not self._places:
             self.first_powers = step.tableau.powers
         power = step.tableau.rule.power

@@ -27,7 +27,7 @@ STRETCH = 1.1  # a step grows this much to reach a stop, rather than leave a sli
 
 LONGEST_FIRST = 0.1  # of the span
 AFTER_JUMP = 1e-4  # of the span: the longest step after a jump, whose nodes suit no singularity
-MILDEST_CUT = 0.8  # of a rejected step, which moves it at least one level down
+MILDEST_CUT = 0.8  # of a rejected step, which is at least the next cached size down
 BLIND_CUT = 0.4  # where Newton's method failed, and left no estimate of the error
 CUTS_AT_START = (0.5, 0.1, 1e-3)  # the mildest, the blind and the deepest, after a first failure
 
@@ -44,7 +44,7 @@ CLEARANCE = 32  # finest steps; the jump lies within the last one that failed, w
 SPARE_DIGITS = 4  # units in the last place of t, which may be coarser than the clock
 
 
-def on_level(h: float) -> float:
+def cached_size(h: float) -> float:
     """The longest step up to `h` among the sizes whose tables are cached."""
     level = math.ceil(round(-math.log(h) / SPACING, 9))
     return math.exp(-SPACING * level)
@@ -95,14 +95,14 @@ class StepSizeController:
             self.h = forced.h
             return forced
         while True:
-            self._count()
+            self._count_attempt()
             h = min(self.h, longest)
             if room <= min(STRETCH * h, longest):
                 h = room
             elif h < max(SHORTEST, FINEST * stepper.clock):
                 return None
             else:
-                h = on_level(h)
+                h = cached_size(h)
 
             step = stepper.attempt(h)
             errors = None if step is None else self._errors(step)
@@ -112,10 +112,8 @@ class StepSizeController:
             if stepper.policy.charge_attempt(errors, error):
                 continue
             if step is None or not error <= 1:
-                self.h = h * self._shrink_factor(
-                    error, converged=step is not None, repeated=rejected
-                )
-                rejected = True
+                factor = self._shrink_factor(error, converged=step is not None, repeated=rejected)
+                self.h, rejected = h * factor, True
             elif (missed := missed_pulses(stepper, step)) is not None:
                 if not stepper.policy.charge(missed):
                     self.h, rejected = h / 2, True
@@ -176,7 +174,7 @@ class StepSizeController:
         t = max(stepper.t, stepper.window[0])
         return stepper.atol.raise_over_round_off(t, stepper.y, h * problem.span)
 
-    def _count(self) -> None:
+    def _count_attempt(self) -> None:
         self.attempts += 1
         limit = self.stepper.problem.max_steps
         if self.attempts > limit:
