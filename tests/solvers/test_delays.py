@@ -60,7 +60,7 @@ def test_two_delays_and_all_their_sums(operator):
     assert solution.y[0, -1] == pytest.approx(float(1 - sum(rates) * sum(later)), abs=1e-9)
 
 
-def test_an_output_time_on_an_echo_has_the_value_before_the_jump():
+def test_an_output_time_on_a_discontinuity_has_the_value_before_the_jump():
     operator, times = fl.CaputoFabrizio(0.5), np.linspace(0, 1, 11)  # 0.1 × 3 is not 0.3
     found = DECAY.replace({"tau": 0.1}).solve((0, 1), operator, t_eval=times, rtol=1e-9)
     wanted = [exact(t, operator, tau=0.1) for t in times]
@@ -97,6 +97,16 @@ def test_a_short_delay_does_not_shorten_the_steps():
 def test_no_delay_is_the_plain_equation(tau):
     solution = DECAY.replace({"tau": tau}).solve((0, 4), fl.Caputo(0.5), rtol=1e-9)
     assert solution["y"][-1] == pytest.approx(math.exp(4) * math.erfc(2), rel=1e-8)
+
+
+def test_a_change_of_parameters_costs_no_more_steps_than_a_breakpoint():
+    def f(t, y, past, rate):
+        return -(rate or (1 if t <= 1 else 3)) * past
+
+    changed = fl.solve(f, (0, 5), 1, delays=0.01, args=(1,), changes={1: (3,)})
+    written = fl.solve(f, (0, 5), 1, delays=0.01, args=(None,), breakpoints=[1])
+    assert changed.steps == written.steps < 30
+    assert changed(5) == pytest.approx(written(5), rel=1e-9, abs=0)
 
 
 def test_a_spike_comes_back_after_its_delay():
@@ -156,7 +166,7 @@ def test_a_parameter_of_a_delayed_definition_cannot_change_at_once():
         model.solve((0, 3), changes={1: {"k": 2}})
 
 
-def test_a_change_and_its_echoes_under_a_bounded_kernel():
+def test_a_change_and_its_discontinuities_under_a_bounded_kernel():
     operator = fl.AtanganaBaleanu(0.6)
     solution = DECAY.replace({"k": 0}).solve((0, 5), operator, changes={1.25: {"k": 1}}, rtol=1e-9)
     assert solution["y"][-1] == pytest.approx(exact(3.75, operator), abs=1e-8)
