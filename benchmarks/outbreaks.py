@@ -10,6 +10,7 @@ import mpmath
 import numpy as np
 from accuracy import weights
 from scipy.integrate import solve_ivp
+from scipy.linalg.lapack import dgesv  # np.linalg.solve, without its checks
 
 import fraclib as fl
 from fraclib.operators import OPERATORS
@@ -102,6 +103,7 @@ def trapezoidal(f: Any, y0: Any, kernel: tuple[Any, ...], end: float, steps: int
     of_first, of_others = scale * (down + power * k**beta), scale * (up + down)[::-1].copy()
 
     y, rates = np.zeros((2, steps + 1, len(y0)))
+    identity = np.eye(len(y0))
     for n in range(steps + 1):
         base, weight, guess = y0, a, y0
         if n:
@@ -110,7 +112,7 @@ def trapezoidal(f: Any, y0: Any, kernel: tuple[Any, ...], end: float, steps: int
         for _ in range(3 if n else 9):
             value, jacobian = f(guess)
             residual = base + weight * value - guess
-            guess = guess + np.linalg.solve(np.eye(len(y0)) - weight * jacobian, residual)
+            guess = guess + dgesv(identity - weight * jacobian, residual)[2]
         y[n], rates[n] = guess, f(guess)[0]
     return y.T
 

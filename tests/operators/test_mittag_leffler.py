@@ -1,5 +1,6 @@
 """The Mittag-Leffler function against mpmath, over both parameters and the complex plane."""
 
+import functools
 import math
 
 import mpmath
@@ -12,12 +13,20 @@ import fraclib as fl
 RADII = np.array([0, 1e-12, 0.5, 1, 3, 9, 25, 58, 80])  # |z|^(1/α), across every method's range
 
 
-def series(points, alpha, beta):
-    """The definition, with digits and terms to spare at the largest radius."""
+@functools.lru_cache(maxsize=1)
+def coefficients(alpha, beta):
     with mpmath.workdps(110):
-        terms = range(int(320 / alpha) + 5)
-        coefficients = [mpmath.rgamma(mpmath.mpf(alpha) * k + beta) for k in terms]
-        return [complex(mpmath.polyval(coefficients[::-1], z)) for z in points.tolist()]
+        return [mpmath.rgamma(mpmath.mpf(alpha) * k + beta) for k in range(int(320 / alpha) + 5)]
+
+
+def series(points, alpha, beta):
+    """The definition, with digits and terms to spare at each point's radius."""
+    counts = (48 + 3.4 * np.abs(points) ** (1 / alpha)) / alpha + 5
+    with mpmath.workdps(110):
+        return [
+            complex(mpmath.polyval(coefficients(alpha, beta)[: int(count)][::-1], z))
+            for z, count in zip(points.tolist(), counts, strict=True)
+        ]
 
 
 @pytest.mark.parametrize("beta", [-7.5, -2, 0, 0.9, 1, 2, 4, 30])

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
 import fraclib as fl
@@ -14,7 +15,7 @@ def heat(size):
     waves = np.pi * np.array([1, 3])
 
     def f(t, u):
-        return np.diff(u, 2, prepend=0, append=0) / dx**2
+        return np.convolve(u, [1, -2, 1], "same") / dx**2
 
     modes = np.sin(np.outer(x, waves)) * [1, 0.5]
     return f, modes, (2 * np.sin(waves * dx / 2) / dx) ** 2
@@ -25,9 +26,9 @@ def test_the_fractional_heat_equation_at_2000_states():
     f, modes, rates = heat(2000)
     t = np.geomspace(1e-6, 1, 25)
     found = fl.solve(f, (0, 1), modes.sum(axis=1), fl.Caputo(0.7))(t)
-    assert found == pytest.approx(modes @ fl.mittag_leffler(-np.outer(rates, t**0.7), 0.7), 1e-6, 0)
+    assert_allclose(found, modes @ fl.mittag_leffler(-np.outer(rates, t**0.7), 0.7), rtol=1e-6)
     continuum = modes @ fl.mittag_leffler(-np.outer([1, 9], np.pi**2 * t**0.7), 0.7)
-    assert found == pytest.approx(continuum, 1e-5, 0)
+    assert_allclose(found, continuum, rtol=1e-5)
 
 
 @pytest.mark.parametrize("kind", OPERATORS)
@@ -37,7 +38,7 @@ def test_the_heat_equation_under_every_operator(kind, size):
     a, b, beta = kind(0.8).weights
     t, damping = np.geomspace(1e-6, 1, 25), (1 + a * rates)[:, None]
     exact = modes @ (fl.mittag_leffler(-b * np.outer(rates, t**beta) / damping, beta) / damping)
-    assert fl.solve(f, (0, 1), modes.sum(axis=1), kind(0.8))(t) == pytest.approx(exact, 1e-6, 0)
+    assert_allclose(fl.solve(f, (0, 1), modes.sum(axis=1), kind(0.8))(t), exact, rtol=1e-6)
 
 
 def test_an_epidemic_in_thirty_age_groups():
@@ -51,4 +52,4 @@ def test_an_epidemic_in_thirty_age_groups():
 
     t = np.linspace(1, 150, 20)
     exact = solve_ivp(f, (0, 150), y0, "DOP853", t, rtol=1e-12, atol=1e-30).y
-    assert fl.solve(f, (0, 150), y0, t_eval=t).y == pytest.approx(exact, 1e-5, 0)
+    assert_allclose(fl.solve(f, (0, 150), y0, t_eval=t).y, exact, rtol=1e-5)

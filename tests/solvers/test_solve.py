@@ -164,12 +164,16 @@ def test_a_blow_up_names_its_time():
         (lambda t, y: y * math.nan, HALF, "NaN"),
         (lambda t, y: np.sqrt(1.0 - t) * y, HALF, "NaN"),
         (lambda t, y: 5 * y, fl.CaputoFabrizio(0.5), "the jump has no solution"),
-        (lambda t, y: np.sin(1e6 * t), HALF, "limit of 3,000 steps"),
     ],
 )
 def test_failures_name_their_cause(f, operator, message):
     with pytest.raises(fl.SolverError, match=message):
         fl.solve(f, (0, 20), 1, operator, max_steps=3000)
+
+
+def test_the_limit_of_steps():
+    with pytest.raises(fl.SolverError, match="limit of 50 steps"):
+        fl.solve(lambda t, y: np.sin(1e6 * t), (0, 20), 1, HALF, max_steps=50)
 
 
 def test_the_jump_follows_the_branch_from_zero():
