@@ -1,5 +1,7 @@
 """The package's layers, its lazy names, and the paths of modules that have moved."""
 
+import ast
+import graphlib
 import importlib
 import json
 import pickle
@@ -10,6 +12,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import grimp
 import pytest
 from workbooks import ROOT
 
@@ -42,6 +45,32 @@ def test_the_check_of_layers_trips(tmp_path, module, line, complaint):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
     assert done.returncode == (1 if complaint else 0), done.stdout
     assert (complaint or "2 kept") in done.stdout
+
+
+def import_graph():
+    """{module: those that it imports}, inside functions, for types and through a stub too."""
+    graph = grimp.build_graph("fraclib", cache_dir=None)
+    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
+    for stub in Path(fl.__file__).parent.rglob("__init__.pyi"):
+        package = ".".join(stub.parent.relative_to(Path(fl.__file__).parent.parent).parts)
+        for node in ast.parse(stub.read_text("utf-8")).body:
+            if isinstance(node, ast.ImportFrom):
+                names = [node.module] if node.module else [alias.name for alias in node.names]
+                imports[package] |= {f"{package}.{name}" for name in names}
+    return imports
+
+
+def test_the_only_circles_of_imports_are_those_by_which_an_object_draws_itself():
+    imports = import_graph()
+    with pytest.raises(graphlib.CycleError):
+        graphlib.TopologicalSorter(imports).prepare()
+    for owner, drawing in [
+        ("solvers.solution", "paths"),
+        ("models.model", "diagram"),
+        ("fitting.result", "fits"),
+    ]:
+        imports[f"fraclib.{owner}"].remove(f"fraclib.figures.{drawing}")
+    graphlib.TopologicalSorter(imports).prepare()  # raises with the modules of any circle
 
 
 def test_the_solver_and_the_command_load_no_heavy_library():
