@@ -1,5 +1,5 @@
 from .analysis import eigenvalue_plot as eigenvalue_plot, sensitivity_plot as sensitivity_plot
-from .branches import bifurcation_diagram as bifurcation_diagram
+from .bifurcation import bifurcation_diagram as bifurcation_diagram
 from .diagram import flow_diagram as flow_diagram
 from .fits import fit_plot as fit_plot, residual_plot as residual_plot
 from .maps import contour_map as contour_map

@@ -1,4 +1,4 @@
-"""Pictures of stability and sensitivity."""
+"""Plots of eigenvalues, elasticities, Sobol indices and rank correlations."""
 
 import itertools
 from collections.abc import Callable, Mapping
@@ -94,40 +94,42 @@ def sensitivity_plot(
         >>> left, right = fl.figures.sensitivity_plot(local, indices, "The peak")
     """
     results = [result for result in (elasticities, indices) if result is not None]
-    drawers = [*map(_drawer, results or [None])]
-    axes = panels(["$R_0$, locally" if d is _local else f"{output}, globally" for d in drawers])
+    drawers = [*map(_drawing_function, results or [None])]
+    axes = panels(
+        ["$R_0$, locally" if d is _draw_elasticities else f"{output}, globally" for d in drawers]
+    )
     for ax, draw, result in zip(axes, drawers, results, strict=True):
         draw(ax, result)
         ax.invert_yaxis()
         ax.set_axisbelow(True)
     figure = axes[0].get_figure(root=True)
-    if figure is not None and _ranks in drawers:
+    if figure is not None and _draw_rank_correlations in drawers:
         figure.set_figheight(max(figure.get_figheight(), ROW * max(map(len, results)) + SURROUND))
     return axes
 
 
-def _drawer(result: object) -> Callable[[Axes, Any], None]:
+def _drawing_function(result: object) -> Callable[[Axes, Any], None]:
     if isinstance(result, pd.Series):
-        return _local
+        return _draw_elasticities
     if isinstance(result, pd.DataFrame) and {"prcc", "low", "high"} <= {*result}:
-        return _ranks
+        return _draw_rank_correlations
     if isinstance(result, pd.DataFrame) and {"first", "first ±", "total", "total ±"} <= {*result}:
-        return _shares
+        return _draw_sobol_indices
     raise ValueError("give the results of elasticities, sobol_indices or rank_correlations")
 
 
-def _by_sign(values: pd.Series) -> list[str]:
+def _colours_by_sign(values: pd.Series) -> list[str]:
     return [BY_LETTER["I" if value > 0 else "S"] for value in values]
 
 
-def _local(ax: Axes, elasticities: pd.Series) -> None:
+def _draw_elasticities(ax: Axes, elasticities: pd.Series) -> None:
     shown = elasticities[elasticities.abs() >= NEGLIGIBLE]
-    leave_out(ax.barh([*map(maths, shown.index)], shown, color=_by_sign(shown)))
+    leave_out(ax.barh([*map(maths, shown.index)], shown, color=_colours_by_sign(shown)))
     ax.set(xlabel="elasticity (% per %)")
     _record_bars(ax, "elasticity", shown)
 
 
-def _shares(ax: Axes, indices: pd.DataFrame) -> None:
+def _draw_sobol_indices(ax: Axes, indices: pd.DataFrame) -> None:
     rows, indices = np.arange(len(indices)), indices.round(3)  # the rest is sampling noise
     for kind, label, shift, letter in [
         ("first", "alone", -BAR / 2, "V"),
@@ -151,11 +153,13 @@ def _shares(ax: Axes, indices: pd.DataFrame) -> None:
     legend_below(ax)
 
 
-def _ranks(ax: Axes, table: pd.DataFrame) -> None:
+def _draw_rank_correlations(ax: Axes, table: pd.DataFrame) -> None:
     rows, value = np.arange(len(table)), table["prcc"]
     margins = [value - table["low"], table["high"] - value]
     leave_out(
-        ax.barh(rows, value, xerr=margins, color=_by_sign(value), error_kw={"linewidth": 0.8})
+        ax.barh(
+            rows, value, xerr=margins, color=_colours_by_sign(value), error_kw={"linewidth": 0.8}
+        )
     )
     leave_out(ax.axvline(0, color="0.4", linewidth=0.6))
     for row, (note, size) in enumerate(zip(table.get("note", ()), value, strict=False)):

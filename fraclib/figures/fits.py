@@ -1,4 +1,4 @@
-"""Data beside a fitted model."""
+"""Plots of a fit: the data beside the fitted curves, and the residuals."""
 
 import itertools
 

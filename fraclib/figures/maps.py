@@ -55,7 +55,7 @@ def contour_map(
     ax.set(xlabel=maths(table.columns.name), ylabel=maths(table.index.name))
     ax.grid(False)
 
-    edges = _edges(z[np.isfinite(z)])
+    edges = _band_levels(z[np.isfinite(z)])
     colours = plt.get_cmap("viridis")(np.linspace(0, 1, len(edges) - 1))
     bands = ax.contourf(x, y, z, levels=edges, colors=colours)
     leave_out(bands)  # the grid is recorded instead
@@ -106,7 +106,7 @@ def _is_constant(values: Array) -> bool:
     return bool(np.nanmax(values) - np.nanmin(values) <= CONSTANT * np.nanmax(np.abs(values)))
 
 
-def _edges(values: Array) -> Array:
+def _band_levels(values: Array) -> Array:
     """Round numbers that cut the values into bands."""
     low, high = values.min(), values.max()
     if _is_constant(values):

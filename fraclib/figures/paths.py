@@ -1,4 +1,4 @@
-"""Solutions against time and against each other."""
+"""Plots of solutions: time series, phase plots and quiver plots."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -31,7 +31,7 @@ ZOOM_3D = 0.88  # Matplotlib's layout leaves no room for the labels of a box tha
 Runs = Solution | Mapping[str, Solution]
 
 
-def _named(runs: Runs) -> Mapping[str, Solution]:
+def _as_mapping(runs: Runs) -> Mapping[str, Solution]:
     return {"": runs} if isinstance(runs, Solution) else runs
 
 
@@ -42,7 +42,7 @@ def _times(run: Solution, log_time: bool = False) -> Array:
     return np.minimum(start + (end - start) * np.geomspace(LOG_TIME_RANGE, 1, POINTS), end)
 
 
-def _path(run: Solution, state: str, t: ArrayLike) -> Array:
+def _values(run: Solution, state: str, t: ArrayLike) -> Array:
     return run(t)[run.names.index(checks.lookup(state, run.names, "a state"))]
 
 
@@ -83,7 +83,7 @@ def trajectories(
         >>> [line.get_label() for line in ax.lines]
         ['order 1', 'order 0.8']
     """
-    ax, named = panel(ax), _named(runs)
+    ax, named = panel(ax), _as_mapping(runs)
     names = next(iter(named.values())).names
     asked = [states] if isinstance(states, str) else states or names
     chosen = [checks.lookup(state, names, "a state") for state in asked]
@@ -94,7 +94,7 @@ def trajectories(
             text = label if shaded else ", ".join(filter(None, [maths(state), label]))
             if not shaded:
                 style["color"] = state_colours(names)[state]
-            (line,) = ax.plot(times, _path(run, state, times), **style, label=text)
+            (line,) = ax.plot(times, _values(run, state, times), **style, label=text)
             set_state(line, state)
     ylabel = f"{maths(chosen[0])} ({unit})" if len(chosen) == 1 else unit
     finish(ax, time_label, ylabel, log_time, log)
@@ -117,7 +117,7 @@ def by_state(runs: Runs, states: Sequence[str] | None = None, **options: Any) ->
         >>> run = fl.load_model("svir").solve((0, 20))
         >>> left, right = fl.figures.by_state(run, ["S", "V"], unit="share")
     """
-    chosen = states or next(iter(_named(runs).values())).names
+    chosen = states or next(iter(_as_mapping(runs).values())).names
     axes = panels([""] * len(chosen))
     for ax, state in zip(axes, chosen, strict=True):
         trajectories(runs, state, ax=ax, **options)
@@ -189,15 +189,15 @@ def phase(
     """
     if len(states) not in (2, 3):
         raise ValueError(f"a phase plot takes two or three states, not {len(states)}")
-    ax, named = panel(ax), _named(runs)
+    ax, named = panel(ax), _as_mapping(runs)
     if len(states) == 3:
-        ax = _in_three_dimensions(ax, maths(states[2]), unit)
+        ax = _replace_with_3d(ax, maths(states[2]), unit)
         labels = [*map(maths, states)]
     else:
         labels = [f"{maths(state)} ({unit})" for state in states]
     for (label, run), style in zip(named.items(), run_styles([*named], strong), strict=True):
         times = np.union1d(run.t_span[0], _times(run, log_time))
-        path = np.array([_path(run, state, times) for state in states])
+        path = np.array([_values(run, state, times) for state in states])
         ax.plot(*path, **style, label=label or ", ".join(states))
         leave_out(ax.plot(*path[:, :1], "o", color=style["color"], markersize=5))
         leave_out(ax.plot(*path[:, -1:], "x", color=style["color"]))
@@ -207,7 +207,7 @@ def phase(
     return ax
 
 
-def _in_three_dimensions(flat: Axes, zlabel: str, unit: str) -> Axes:
+def _replace_with_3d(flat: Axes, zlabel: str, unit: str) -> Axes:
     """A panel with three axes, in the place of a `flat` one.
 
     The unit is written once, in a corner: on slanted axes long labels collide and are cut off.
@@ -257,9 +257,9 @@ def quiver(
         >>> run = fl.load_model("svir").solve((0, 20))
         >>> ax = fl.figures.quiver(run, "S", ["V", "R"], np.linspace(0, 20, 11), unit="share")
     """
-    ax, across = panel(ax), _path(run, x, t)
+    ax, across = panel(ax), _values(run, x, t)
     for state in states:
-        up, colour = _path(run, state, t), state_colours(run.names)[state]
+        up, colour = _values(run, state, t), state_colours(run.names)[state]
         arrows = across[:-1], up[:-1], np.diff(across), np.diff(up)
         drawn = ax.quiver(
             *arrows,

@@ -1,4 +1,4 @@
-"""Colours, labels and empty panels."""
+"""The figures' style: colours, labels, legends, ticks and empty panels."""
 
 import functools
 import itertools

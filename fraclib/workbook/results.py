@@ -221,7 +221,7 @@ def staging(output: Path, name: str) -> Iterator[Path]:
     try:
         yield folder
     finally:
-        _clear(folder)
+        _remove_staging(folder)
 
 
 def clear_abandoned(output: Path) -> None:
@@ -229,14 +229,14 @@ def clear_abandoned(output: Path) -> None:
     for folder in output.glob(".*.staging"):
         owner = re.fullmatch(r"\..*\.(\d{1,9})\.\w+\.staging", folder.name)
         if owner and not psutil.pid_exists(int(owner[1])):
-            _clear(folder)
+            _remove_staging(folder)
 
 
-def _clear(staged: Path) -> None:
+def _remove_staging(staged: Path) -> None:
     """Remove a staging folder, after finishing any `publish` that was cut short in it."""
     for old in staged.glob(f"*{REPLACED}"):
         if read_manifest(old):
-            _retire(old, staged.parent / old.name.removesuffix(REPLACED))
+            _keep_added_files(old, staged.parent / old.name.removesuffix(REPLACED))
     shutil.rmtree(staged)
 
 
@@ -247,10 +247,10 @@ def publish(new: Path, folder: Path) -> None:
         folder.rename(old)
     new.rename(folder)
     if old.exists():
-        _retire(old, folder)
+        _keep_added_files(old, folder)
 
 
-def _retire(old: Path, folder: Path) -> None:
+def _keep_added_files(old: Path, folder: Path) -> None:
     """Move what a user added from the `old` results to `folder`, and remove the rest."""
     if not folder.exists():
         old.rename(folder)
@@ -260,7 +260,7 @@ def _retire(old: Path, folder: Path) -> None:
         # The first release listed only the top level. Below it, whatever we write again is ours.
         rewritten = read_manifest(folder).get("files", [])
         ours |= {name for name in rewritten if name.split("/")[0] in ours}
-    for path in list(_added(old, old, ours)):
+    for path in list(_added_paths(old, old, ours)):
         place = folder / path.relative_to(old)
         place.parent.mkdir(parents=True, exist_ok=True)
         while os.path.lexists(place):
@@ -272,13 +272,13 @@ def _retire(old: Path, folder: Path) -> None:
         shutil.rmtree(old)
 
 
-def _added(folder: Path, top: Path, ours: Collection[str]) -> Iterator[Path]:
+def _added_paths(folder: Path, top: Path, ours: Collection[str]) -> Iterator[Path]:
     """The files and whole folders below `folder` whose paths from `top` are not `ours`."""
     for path in folder.iterdir():
         if path.relative_to(top).as_posix() not in ours:
             yield path
         elif path.is_dir() and not path.is_symlink():
-            yield from _added(path, top, ours)
+            yield from _added_paths(path, top, ours)
 
 
 def discard(folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""A picture of a figure's expected and new numbers together, to show how it drifted."""
+"""The plot of a drift: a figure's expected and new numbers, and their difference."""
 
 from collections.abc import Iterable
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The files behind a run: their hashes from before it, and which have changed since."""
+"""A run's input files: their hashes from before it, and which have changed since."""
 
 import hashlib
 import json

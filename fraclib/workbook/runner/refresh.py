@@ -1,4 +1,4 @@
-"""Making a run the expected one: its numbers, verdicts and the notebook's stored outputs."""
+"""The refresh, which stores a run as the expected results and as the notebook's outputs."""
 
 import contextlib
 import itertools
@@ -34,7 +34,7 @@ def refresh(workbook: Workbook, key: str, folder: Path, provenance: dict[str, An
     files: dict[str, bytes | None] = {path.name: path.read_bytes() for path in sorted(made)}
     asked = results.read_tolerances(folder)
     record = provenance | {"files": [*files], "tolerances": asked}
-    notes = _retire_files(files, expected, last.get("files", []))
+    notes = _remove_old_results(files, expected, last.get("files", []))
     notes += _merge_tolerances(files, expected, asked, last.get("tolerances", {}))
     files[baseline.NAME] = results.json_bytes(record)
 
@@ -52,7 +52,9 @@ def refresh(workbook: Workbook, key: str, folder: Path, provenance: dict[str, An
     return notes
 
 
-def _retire_files(files: dict[str, bytes | None], expected: Path, ours: list[str]) -> list[str]:
+def _remove_old_results(
+    files: dict[str, bytes | None], expected: Path, ours: list[str]
+) -> list[str]:
     """Add to `files` the removal of results that the run no longer makes, and return notes.
 
     A file that no refresh is known to have written may be a user's, so a copy of it is kept.

@@ -188,7 +188,7 @@ def _run_paper(
             notes += [*_early_exit(draft / source.name), *_warnings(draft)]
             if own := _claims_of(key, draft):
                 claims.write(draft / "claims.json", own)
-            status, problems, remarks = _judge(
+            status, problems, remarks = _compare_or_refresh(
                 workbook, key, draft, inputs, bool(parameters), refresh
             )
             notes += remarks
@@ -232,7 +232,7 @@ def _warnings(folder: Path) -> list[str]:
     return [f"warning: {text}" for text in texts]
 
 
-def _judge(
+def _compare_or_refresh(
     workbook: Workbook, key: str, draft: Path, inputs: Inputs, overridden: bool, refresh: bool
 ) -> tuple[str, list[str], list[str]]:
     """The status, problems and notes of a run that reached its end. `refresh` stores it first."""

@@ -1,4 +1,4 @@
-"""Run inside a notebook's kernel before its first cell: logs each file that the notebook reads.
+"""An audit hook that logs each file that a notebook reads. It runs inside the kernel.
 
 Each line of the log is [path, SHA-256], taken as the file is first opened. A folder that the
 notebook searches is logged too, since a new file there is a new input. This script imports nothing
@@ -50,7 +50,7 @@ def watch(log: str, root: str, ignored: list[str]) -> None:
     hiding = [folder for folder in ignored if not Path(root).is_relative_to(folder)]
     standard = sysconfig.get_path("stdlib")
 
-    def is_ours(path: Path, given: Path, listing: bool) -> bool:
+    def is_input(path: Path, given: Path, listing: bool) -> bool:
         inside = path.is_relative_to(root)
         parts = path.relative_to(root).parts if inside else path.parts
         if any(part.endswith(INSTALLED) for part in parts) or any(map(path.is_relative_to, hiding)):
@@ -89,7 +89,7 @@ def watch(log: str, root: str, ignored: list[str]) -> None:
             if given.parent.name == "__pycache__":
                 given = Path(importlib.util.source_from_cache(str(given)))
             path = Path(os.path.normpath(given.absolute()))
-            if path in seen or not is_ours(path, given, listing):
+            if path in seen or not is_input(path, given, listing):
                 return
             seen.add(path)  # so a file that the notebook writes, and then reads, is no input
             writing = event == "open" and arguments[2] & WRITING

@@ -69,7 +69,11 @@ def bifurcation_diagram(
     for stability, colour in COLOURS.items():
         chosen = (words.isna() if stability == "neutral" else words == stability).to_numpy()
         rows = branches.loc[chosen, [parameter, state]].to_numpy(float).T
-        curves = np.empty((2, 0)) if loose is None else _joined(branches.curves, stability, state)
+        curves = (
+            np.empty((2, 0))
+            if loose is None
+            else _branch_polyline(branches.curves, stability, state)
+        )
         dots = rows[:, loose[chosen]] if loose is not None and curves.size else rows
         drawn = []
         if curves.size:
@@ -81,7 +85,7 @@ def bifurcation_diagram(
             leave_out(drawn[1:])
             keep_instead(drawn[0], *([] if stability == "neutral" else rows))
     if loose is not None:
-        _mark(ax, branches.points, state)
+        _mark_special_points(ax, branches.points, state)
     if branches.empty and (loose is None or branches.curves.empty):
         ax.text(0.5, 0.5, "no equilibrium", ha="center", transform=ax.transAxes)
         record(ax, "stable", [], [])
@@ -96,7 +100,7 @@ def bifurcation_diagram(
     return ax
 
 
-def _joined(curves: pd.DataFrame, stability: str, state: str) -> Array:
+def _branch_polyline(curves: pd.DataFrame, stability: str, state: str) -> Array:
     """The x and y of all stretches of one stability, with NaN between them.
 
     Where several coincide in this state only one is drawn, or their dashes would make a solid line.
@@ -124,7 +128,7 @@ def _is_near(points: Array, line: Array) -> Array:
     return (np.linalg.norm(offsets - shares[..., None] * steps, axis=2) < COINCIDE).any(axis=1)
 
 
-def _mark(ax: Axes, points: pd.DataFrame, state: str) -> None:
+def _mark_special_points(ax: Axes, points: pd.DataFrame, state: str) -> None:
     for kind, (label, marker, filling) in MARKS.items():
         if len(chosen := points[points.iloc[:, 0] == kind]):
             style: dict[str, Any] = {"color": "black", "markerfacecolor": filling, "zorder": 3}
