@@ -26,6 +26,7 @@ WARNINGS = "warnings.json"  # {"version": 1, "warnings": [text, ...]}, if a Repo
 OUTPUT_VARIABLE = "FRACLIB_OUTPUT"  # how the runner tells a notebook's Report where to save
 OVERRIDES_VARIABLE = "FRACLIB_OVERRIDES"
 NO_PICTURES_VARIABLE = "FRACLIB_NO_PICTURES"  # set by a study, which draws its own
+RESULTS = ("figure_", "table_", "claims")  # how the name of a result starts
 COMPARED = ("figure_*.csv", "figure_*.json", "table_*.csv", "claims.json", TOLERANCES)
 REPLACED = ".old"  # ends the name of the results that are being replaced
 PRINT_DPI = 300
@@ -175,8 +176,10 @@ def read_tolerances(folder: Path) -> dict[str, Any]:
         if not isinstance(listed, dict):
             raise ValueError('it must be like {"version": 1, "table_1": 0.01}')
         for name in listed:
-            if name == "claims" or name.startswith(("figure_", "table_")):
-                listed[name] = checks.positive(listed[name], name)
+            if name.startswith(RESULTS):
+                listed[name] = checks.number(listed[name], name)
+                if listed[name] < 0:
+                    raise ValueError(f"{name} cannot be negative")
     except (ValueError, TypeError) as error:
         raise ValueError(f"{path} cannot be read: {error}") from None
     return listed

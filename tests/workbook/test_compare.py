@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fraclib.workbook import results
+from fraclib.workbook import claims, results
 from fraclib.workbook.runner.compare import compare
 
 T = np.array([0.0, 1.0])
@@ -135,3 +135,27 @@ def test_a_damaged_file_of_tolerances_is_named(folders, text):
     (folders[1] / results.TOLERANCES).write_text(text)
     with pytest.raises(ValueError, match=r"tolerances\.json cannot be read"):
         compare(*folders)
+
+
+@pytest.mark.parametrize(
+    ("numbers", "evidence", "drift"),
+    [
+        ({"r0": 2.000001, "ends": [1, 1e-12]}, "It is 2.000001.", None),
+        ({"r0": 2.001, "ends": [1, 0]}, "It is 2.", None),
+        ({"r0": 2.1, "ends": [1, 0]}, "It is 2.1.", "r0 is 2.1, expected 2 (tolerance 1e-05)"),
+        ({"r0": 2, "ends": [1, 5]}, "Other.", "ends is 5, expected 0 (tolerance 1e-05)"),
+        ({"r0": 2, "ends": [1]}, "It is 2.", "ends has 1 numbers, expected 2"),
+        ({"r0": 2, "ends": [{"real": 1, "imag": None}]}, "Other.", "ends is nan, expected 0 (tolerance 1e-05)"),
+        ({"r0": 2}, "It is 2.", "it has lost the number ends"),
+    ],
+)
+def test_a_claims_numbers_are_compared_once_they_are_recorded(folders, numbers, evidence, drift):
+    def write(folder, evidence, numbers):
+        claim = claims.Claim("toy", "r0", "S1", "R0 > 1.", "confirmed", evidence, numbers=numbers)
+        claims.write(folder / "claims.json", [claim])
+
+    write(folders[0], evidence, numbers)
+    write(folders[1], "It is 2.", {})
+    assert vars(compare(*folders)) == {"drifts": [], "unrecorded": ["the claims' numbers"]}
+    write(folders[1], "It is 2.", {"r0": 2, "ends": [1, 0]})
+    assert compare(*folders).drifts == ([f"claim r0 (S1): {drift}"] if drift else [])

@@ -68,8 +68,12 @@ def test_the_library_in_a_clone_is_no_input_of_its_notebooks(root):
 
 
 def test_a_start_in_the_wrong_folder_leaves_no_claim(root):
-    claim = 'fl.Report("t").claim(str(here), "S", "C", holds=here, evidence="E")'
-    found = 'import os, fraclib as fl\nhere = os.path.exists("toy.ipynb")'
+    found = 'import os\nhere = os.path.exists("toy.ipynb")'
+    claim = """from pathlib import Path
+from fraclib.workbook import claims
+path = Path(os.environ["FRACLIB_OUTPUT"], "claims.json")
+new = claims.Claim("t", str(here), "S", "C", claims.verdict(here), "E")
+claims.write(path, [*claims.read(path), new])"""
     add_notebook(root, "toy", "", found, claim, 'open("toy.ipynb").close()')
     assert [c.verdict for c in claims.read(run(root).folder / "claims.json")] == ["confirmed"]
 

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .. import claims
-from ..results import column_names, compared, read_tolerances
+from ..results import RESULTS, column_names, compared, read_tolerances
 
 RTOL = 1e-5  # of each number; the notebooks solve at least 100 times more accurately
 FLOOR = 1e-3  # a number near zero is judged as this share of the largest in its series or column
@@ -54,7 +53,7 @@ def compare(folder: Path, expected: Path, *, pictures: bool = False) -> Comparis
             except (ValueError, OSError) as error:
                 drift = f"it cannot be compared: {' '.join(str(error).split())}"
             found.drifts += [f"{title}: {drift}"] if drift else []
-    loosest = max([RTOL, *(rtol for rtol in tolerances.values() if isinstance(rtol, float))])
+    loosest = max([RTOL, *(tolerances[name] for name in tolerances if name.startswith(RESULTS))])
     _compare_claims(folder, expected, tolerances.get("claims", loosest), found)
     found.unrecorded = [*dict.fromkeys(found.unrecorded)]
     return found
@@ -268,26 +267,29 @@ def _compare_claims(folder: Path, expected: Path, rtol: float, found: Comparison
             found.drifts.append(f"claim {id} has no expected verdict")
         elif drift := _claim_drift(claim, then[id], rtol):
             found.drifts.append(f"claim {id} ({claim.where}): {drift}")
-        if id in then and {*_numbers_of(claim)} - {*_numbers_of(then[id])}:
+        if id in then and {*claim.numbers} - {*then[id].numbers}:
             found.unrecorded.append("the claims' numbers")
-
-
-def _numbers_of(claim: claims.Claim) -> Mapping[str, Any]:
-    return getattr(claim, "numbers", None) or {}
 
 
 def _claim_drift(now: claims.Claim, then: claims.Claim, rtol: float) -> str:
     """A verdict that moved, or else a number that moved enough to show in the evidence."""
     if now.verdict != then.verdict:
         return f"our verdict drifted from {then.verdict} to {now.verdict}"
-    for name, was in _numbers_of(then).items():
-        if name not in _numbers_of(now):
+    for name, expected in then.numbers.items():
+        if name not in now.numbers:
             return f"it has lost the number {name}"
-        value = _numbers_of(now)[name]
-        if now.evidence == then.evidence or repr(value) == repr(was):
-            continue
-        if not (isinstance(value, int | float) and isinstance(was, int | float)):
-            return f"{name} is {value}, expected {was}"
-        if not math.isclose(value, was, rel_tol=rtol, abs_tol=ROUND_OFF):
-            return f"{name} {_moved(value, was, rtol)}"
+        new, old = _flattened(now.numbers[name]), _flattened(expected)
+        if len(new) != len(old):
+            return f"{name} has {len(new)} numbers, expected {len(old)}"
+        moved = np.flatnonzero(~np.isclose(new, old, rtol, ROUND_OFF, equal_nan=True))
+        if moved.size and now.evidence != then.evidence:
+            return f"{name} {_moved(new[moved[0]], old[moved[0]], rtol)}"
     return ""
+
+
+def _flattened(value: Any) -> list[float]:
+    """The numbers in nested lists, and both parts of a complex one. None stands for NaN."""
+    if isinstance(value, list | dict):
+        items = value.values() if isinstance(value, dict) else value
+        return [number for item in items for number in _flattened(item)]
+    return [np.nan if value is None else float(value)]
