@@ -56,7 +56,7 @@ def read(artist: Any, ax: Axes) -> tuple[str, Columns] | None:
         case collections.PathCollection() if artist.get_offset_transform() is ax.transData:
             return "points", _points(artist)
         case collections.PolyCollection() if artist.get_array() is not None:  # hexbin, tripcolor
-            middles = [path.vertices[:-1].mean(axis=0) for path in artist.get_paths()]
+            middles = [_joined([path])[:-1].mean(axis=0) for path in artist.get_paths()]
             cells = np.reshape(middles, (-1, 2)) + artist.get_offsets()
             return "heat map", {**_xy(cells), "z": artist.get_array()}
         case collections.Collection() if np.any(artist.get_offsets()):  # symbols, such as barbs

@@ -145,7 +145,11 @@ def test_a_damaged_file_of_tolerances_is_named(folders, text):
         ({"r0": 2.1, "ends": [1, 0]}, "It is 2.1.", "r0 is 2.1, expected 2 (tolerance 1e-05)"),
         ({"r0": 2, "ends": [1, 5]}, "Other.", "ends is 5, expected 0 (tolerance 1e-05)"),
         ({"r0": 2, "ends": [1]}, "It is 2.", "ends has 1 numbers, expected 2"),
-        ({"r0": 2, "ends": [{"real": 1, "imag": None}]}, "Other.", "ends is nan, expected 0 (tolerance 1e-05)"),
+        (
+            {"r0": 2, "ends": [{"real": 1, "imag": None}]},
+            "Other.",
+            "ends is nan, expected 0 (tolerance 1e-05)",
+        ),
         ({"r0": 2}, "It is 2.", "it has lost the number ends"),
     ],
 )

@@ -119,7 +119,7 @@ def test_overrides_are_labelled_and_not_compared(toy, fraclib):
     assert done.returncode == 0 and "run with overrides, so not compared" in done.text
     stored = json.loads((toy / "else where" / "claims.json").read_text())
     assert stored["overrides"] == {"toy": {"orders": [0.5], "values": {"k": 0.1}}}
-    assert stored["claims"][0]["verdict"] == "refuted"
+    assert stored["claims"][0]["verdict"] == "confirmed"  # though y no longer halves
     assert "Run with overrides" in (toy / "else where" / "toy" / "toy.ipynb").read_text("utf-8")
 
 

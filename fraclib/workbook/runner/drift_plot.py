@@ -63,12 +63,13 @@ def _overlay(ax: Axes, name: str, new: pd.DataFrame, expected: pd.DataFrame) -> 
         for series in _series(numbers).values():
             marker = STYLES[label]["marker"] if len(series) <= MAX_MARKED_POINTS else ""
             style: dict[str, Any] = STYLES[label] | {"marker": marker}
-            if _in_use(series, ["z"]):  # the cells of a map are joined by no line
+            heights = _in_use(series, ["z"]) or _in_use(series, HEIGHTS)
+            if heights == ["z"]:  # the cells of a map are joined by no line
                 style |= {"linestyle": "none", "marker": "."}
-            for column in _in_use(series, HEIGHTS):
+            for column in heights:
                 ax.plot(series.x, series[column], **style)
     ax.set_title(f"Panel {name}", parse_math=False)
-    ax.set(xlabel="x", ylabel="y")
+    ax.set(xlabel="x", ylabel="z, or else y" if _in_use(new, ["z"]) else "y")
 
 
 def _difference(ax: Axes, new: pd.DataFrame, expected: pd.DataFrame) -> None:
