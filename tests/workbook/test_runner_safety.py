@@ -48,6 +48,7 @@ def book(root):
     folder = site.build(Workbook(root), root / "build").parent
     assert results.read_manifest(folder)["warnings"] == []
     pages = {p.relative_to(folder).as_posix(): p.read_text("utf-8") for p in folder.rglob("*.html")}
+    pages = {name: re.sub("</?p>", "\n", text) for name, text in pages.items()}
     return {name: html.unescape(re.sub("<.*?>", "", text)) for name, text in pages.items()}
 
 
