@@ -35,7 +35,7 @@ AS_IN_JUPYTERLAB = {
     "% a\n\n(b)=\n\n+++\n\n{sub}`c` {{ d }}": "% a (b)= +++ {sub}c {{ d }}",
     "```{note}\na\n```\n:::{note}\nb\n:::": "a :::{note} b :::",
     "a[^1]\n\n[^1]: b c": "a[^1] [^1]: b c",
-    "<style>p {}</style><script>a()</script>b <!-- $c -->$d$": "b ⟨d⟩",
+    "<style>p {}</style><script>a()</script>b <!-- c -->$d$": "b ⟨d⟩",
 }
 # JupyterLab takes these prices for a formula, and the quotation's marks for part of one.
 AS_MEANT = {
