@@ -27,7 +27,7 @@ from ..analysis.symbolic import holding_time
 from ..locate import CURVES_MIME, CURVES_VARIABLE, SLIDERS_TEXT
 from ..models import Model
 from ..operators import OPERATORS, Caputo, Operator
-from ..solvers import SolverError
+from ..solvers import Solution, SolverError
 from ..solvers.ivp import ORDINARY
 from . import cell_output, trajectories
 from .precomputed import precomputed_curves
@@ -112,6 +112,7 @@ class Explorer(widgets.VBox):
         for state, control in self.initial.items():
             control.observe(partial(self._move_initial, state), "value")
         self._holding = self._following = False
+        self._ordinary: dict[Any, Solution] = {}
         self.reset_button = widgets.Button(
             description="Reset", icon="undo", tooltip="Put every control back as it was at first"
         )
@@ -159,8 +160,11 @@ class Explorer(widgets.VBox):
     def close(self) -> None:
         """Close this widget and all within it, so that the kernel can free them."""
         super().close()
-        for part in getattr(self, "_parts", ()):  # there are none if __init__ failed
-            part.close()
+        if hasattr(self, "_parts"):  # not if it is closed already, or if __init__ failed
+            for part in self._parts:
+                part.close()
+            self._holding = True
+            del self._parts, self._figure, self._ax  # IPython's Out may still hold the rest
 
     @contextmanager
     def _one_redraw(self) -> Iterator[None]:
@@ -212,7 +216,7 @@ class Explorer(widgets.VBox):
                 line.set_alpha(0.15)
             note = "No solution for these settings"
         lines = textwrap.wrap(note, NOTE_WIDTH)
-        self._ax.set_title("\n".join(lines), loc="left", fontsize=8.5, color="#D55E00")
+        self._ax.set_title("\n".join(lines), loc="left", y=1, fontsize=8.5, color="#D55E00")
         self._ax.set_position((0.11, 0.13, 0.67, 0.81 - 0.04 * len(lines[1:])))
         picture = io.BytesIO()
         self._figure.canvas.print_png(picture, pil_kwargs={"compress_level": 1})  # type: ignore[attr-defined]
@@ -223,12 +227,9 @@ class Explorer(widgets.VBox):
         """Draw the curves, and return any caveat about them."""
         if not self.controls["states"].value:
             raise ValueError("choose at least one state to show")
-        operators = {"": operator}
+        runs = {"": quick_solution(model, self.t_span, operator)}
         if self.controls["ordinary"].value and operator.orders != (1,):
-            operators["ordinary"] = ORDINARY
-        runs = {
-            label: quick_solution(model, self.t_span, kind) for label, kind in operators.items()
-        }
+            runs["ordinary"] = self._ordinary_solution(model)
         ax, log = self._ax, self.controls["log"].value
         for line in [*ax.lines]:
             line.remove()
@@ -251,6 +252,14 @@ class Explorer(widgets.VBox):
         title = str(operator) if len(states) > 1 else None
         ax.legend(handles=shown, title=title, frameon=False, fontsize=9, title_fontsize=8, **place)
         return caveat(model, operator, runs[""], times, self._unit)
+
+    def _ordinary_solution(self, model: Model) -> Solution:
+        """The solution at order 1, which is kept while only the operator or its order moves."""
+        values = *model.parameters.values(), *model.initial.values()
+        key = self.controls["model"].value, self.t_span, values
+        if key not in self._ordinary:
+            self._ordinary = {key: quick_solution(model, self.t_span, ORDINARY)}
+        return self._ordinary[key]
 
     def _ipython_display_(self) -> None:
         cell_output.show(self, self._picture())

@@ -1,3 +1,4 @@
+import gc
 import html
 import math
 import os
@@ -6,6 +7,7 @@ import socket
 import subprocess
 import sys
 import time
+import weakref
 
 import ipywidgets as widgets
 import nbformat
@@ -363,3 +365,29 @@ def test_negative_people_come_with_their_cause(equations, operator, cause):
     curves = explorer._book_curves()
     assert cause in curves["models"][0]["runs"][curves["start"]]["note"]
     assert note(fl.explore(model, (0, 9), operator, unit="metres")) == ""
+
+
+def test_closed_sliders_free_their_figure_and_keep_their_values():
+    explorer = fl.explore(fl.Model({"y": "-k*y"}, {"k": 1}, {"y": 1}), (0, 1))
+    figure = weakref.ref(explorer._figure)
+    for _ in range(2):
+        explorer.close()
+    explorer.sliders["k"].value = 2
+    gc.collect()
+    assert figure() is None and explorer.model.parameters["k"] == 2
+
+
+def test_the_ordinary_curve_follows_each_value_the_variant_and_the_end_time():
+    variants = {"fast": {"equations": {"y": "-2*k*y"}}}
+    explorer = fl.explore(fl.Model({"y": "-k*y"}, {"k": 1}, {"y": 1}, variants=variants), (0, 1))
+    controls = explorer.controls | explorer.sliders | explorer.initial
+    moves = [
+        ("order", 0.5, -1),
+        ("k", 0.5, -0.5),
+        ("t_end", 4, -2),
+        ("y", math.e, -1),
+        ("model", "fast", -3),
+    ]
+    for name, value, exponent in moves:
+        controls[name].value = value
+        assert drawn(explorer)[1][-1] == pytest.approx(math.exp(exponent), rel=1e-3)
