@@ -13,7 +13,7 @@ from workbooks import ROOT
 import fraclib as fl
 from fraclib.figures import precomputed
 from fraclib.locate import CURVES_MIME, CURVES_VARIABLE, Workbook
-from fraclib.workbook import runner, settings, site, statements
+from fraclib.workbook import runner, settings, site, statements, studies
 from fraclib.workbook.site import reference
 
 WORKBOOK = Workbook(ROOT)
@@ -56,7 +56,7 @@ def test_a_bad_title_or_introduction_is_refused(tmp_path, text):
 
 
 def test_the_reference_has_each_public_name_once():
-    packages = [fl, fl.analysis, fl.figures, fl.workbook, runner, site]
+    packages = [fl, fl.analysis, fl.figures, fl.workbook, runner, site, studies]
     public = {getattr(package, name) for package in packages for name in package.__all__}
     listed = [pkgutil.resolve_name(p) for task in reference.TASKS.values() for p in task.paths]
     assert set(listed) == set(filter(callable, public))
