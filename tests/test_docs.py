@@ -3,6 +3,7 @@
 import re
 import shlex
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -23,6 +24,10 @@ def shell(line, monkeypatch):
         monkeypatch.chdir(*arguments)
     elif program == "make":  # a dry run: CI runs these targets themselves
         subprocess.run(["make", "-n", *arguments], cwd=ROOT, check=True, capture_output=True)
+    elif arguments[:1] == ["papermill"]:  # likewise; test_study.py runs a small notebook so
+        _, notebook, *rest = arguments
+        command = [sys.executable, "-m", "papermill", ROOT / notebook, *rest, "--prepare-only"]
+        subprocess.run(command, check=True, capture_output=True)
     else:
         done = fraclib(".", *arguments)
         assert (program, done.returncode) == ("fraclib", 0), done.text
@@ -40,7 +45,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
         elif language == "sh":
             for line in text.splitlines():
                 shell(line, monkeypatch)
-        else:  # a file, named in its first line
+        elif language != "text":  # a file, named in its first line
             path = Path(text.split()[1])
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(text, "utf-8")
