@@ -1,6 +1,7 @@
 """Parsing and checking the arguments of `Model`."""
 
 import copy
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
@@ -8,13 +9,16 @@ import numpy as np
 import sympy as sp
 
 from .. import checks
+from ..operators import Operator
 from ..solvers.adaptive import MAX_STATES
+from ..solvers.ivp import ORDINARY
 from . import flows as flow_tools, values as value_tools
-from .expressions.compiled import evaluate_formulas
+from .expressions.compiled import check_rates, evaluate_formulas
 from .expressions.definitions import Definitions, dependency_order, expand_lags
-from .expressions.parser import check_name, parse, symbol
-from .expressions.past import delays_in, undelayed
+from .expressions.parser import check_name, exact, parse, symbol
+from .expressions.past import Past, delays_in, undelayed
 from .expressions.spelling import by_known_name, warn_of_duplicate_spellings
+from .orders import ORDER_WORD, OrderNames, order_names, order_of, read_operator
 from .values import Note, as_text, lags_of, parse_entry
 from .variants import apply_variant
 
@@ -33,7 +37,15 @@ class Declaration:
     """The base class of `Model`, which parses its arguments. `Model` documents them.
 
     The texts are kept beside what is parsed from them, so that a changed copy can be read anew.
+    An order that a formula uses is a parameter, whose value is the operator's. `raise_rates` writes
+    such an order into the parsed formulas, so no analysis needs to know of it.
     """
+
+    # These defaults also serve the pickles of releases in which a model had no operator.
+    _operator: Operator | None = None
+    raise_rates = False
+    order_names: tuple[str, ...] = ()
+    _raised: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -47,6 +59,8 @@ class Declaration:
         new_infections: Mapping[str, Any] | None = None,
         auxiliary: Sequence[str] = (),
         rates: Sequence[str] | None = None,
+        operator: Operator | Mapping[str, Any] | None = None,
+        raise_rates: bool = False,
         variants: Mapping[str, Mapping[str, Any]] | None = None,
         name: str = "model",
         source: str = "",
@@ -82,6 +96,8 @@ class Declaration:
         self._rates = (
             None if rates is None else list(map(self._parameter, as_names(rates, "rates")))
         )
+        self._operator = None if operator is None else read_operator(operator)
+        self.raise_rates = as_flag(raise_rates, "raise_rates")
         self._parse()
         self.variants = {
             k: as_table(v, f"variant {k}") for k, v in as_table(variants, "variants").items()
@@ -94,6 +110,22 @@ class Declaration:
         if "_value_texts" not in state:  # a pickle of the first release, whose values are numbers
             self._value_texts = {}
             self._parse()
+
+    @property
+    def operator(self) -> Operator:
+        """The model's derivative: the ordinary one, unless it declares another."""
+        return self._operator or ORDINARY
+
+    @property
+    def _orders(self) -> OrderNames:
+        """Every name for an order of the operator, whether or not a formula uses it."""
+        declared = {*self.states, *self._parameters, *self._texts["definitions"]}
+        return order_names(self.states, declared.difference(self.order_names))
+
+    @property
+    def _nonnegative(self) -> tuple[str, ...]:
+        """The rates that stand under a fractional power."""
+        return self._raised if self.operator.orders[0] != 1 else ()
 
     def _require_initial_values(self, initial: Mapping[str, Any]) -> None:
         """Refuse a flow or an equation for a state that `initial` leaves out.
@@ -143,6 +175,7 @@ class Declaration:
 
     def _parse(self) -> None:
         """Parse every text into SymPy, and evaluate the values that are formulas."""
+        self._declare_orders()
         self.symbols: dict[str, sp.Expr] = {}
         for name in [*self.states, *self._parameters, *self._texts["definitions"]]:
             if check_name(name, "a definition") in self.symbols:
@@ -176,11 +209,55 @@ class Declaration:
         self._powers = value_tools.constant_powers(self.equations.values(), self._parameters)
         self._read_formulas()
         self._evaluate_formulas()
+        if self.raise_rates:
+            self._raise_rates()
+
+    def _declare_orders(self) -> None:
+        """Make a parameter of each order that the texts use."""
+        orders = self._orders
+        texts = [
+            text for part in [*self._texts.values(), self._value_texts] for text in part.values()
+        ]
+        words = set(ORDER_WORD.findall(" ".join(map(str, texts))))
+        if self.raise_rates:
+            words.add(next(iter(orders)))
+        declared = {n: x for n, x in self._parameters.items() if n not in self.order_names}
+        self.order_names, self._raised = tuple(name for name in orders if name in words), ()
+        self._parameters = declared | dict.fromkeys(self.order_names, np.nan)
+        self.notes |= dict.fromkeys(self.order_names, Note("order of the derivative"))
+
+    def _raise_rates(self) -> None:
+        """Write each rate in the parsed formulas as its power. A lag stays as it is."""
+        from .units import raised_forms
+
+        self._raised, forms = raised_forms(self, symbol(self.order_names[0]))
+        check_rates(self._nonnegative, self._parameters)
+
+        def raised(formula: sp.Expr) -> sp.Expr:
+            lags = {past: past.func(raised(past.args[0]), past.lag) for past in formula.atoms(Past)}
+            return formula.xreplace(forms | lags)
+
+        self._shorthands = Definitions({s.name: raised(e) for s, e in self._definitions.items()})
+        self._definitions = self._shorthands.written
+        self._flows = [dataclasses.replace(flow, rate=raised(flow.rate)) for flow in self._flows]
+        self._written, self.equations, self.new_infections = (
+            {state: raised(formula) for state, formula in table.items()}
+            for table in (self._written, self.equations, self.new_infections)
+        )
 
     def _expand(self, text: str | sp.Expr, where: str) -> sp.Expr:
         """A formula with its definitions written out. `where` names it in errors."""
-        short = text if isinstance(text, sp.Basic) else parse(text, self.symbols, where)
+        short = text if isinstance(text, sp.Basic) else parse(text, self._names(text), where)
         return expand_lags(self._shorthands.expand(short, where), self.states, where)
+
+    def _names(self, text: object) -> dict[str, sp.Expr]:
+        """The names that `text` may use. An order that is no parameter stands for its value."""
+        words = set(ORDER_WORD.findall(str(text))) - self.symbols.keys()
+        if not words:
+            return self.symbols
+        used = {name: state for name, state in self._orders.items() if name in words}
+        values = {name: order_of(self.operator, self.states, s) for name, s in used.items()}
+        return self.symbols | {name: exact(value) for name, value in values.items()}
 
     def _read_formulas(self) -> None:
         """Parse the values that are formulas, and sort them by their dependencies."""
@@ -196,7 +273,10 @@ class Declaration:
     def _evaluate_formulas(self) -> None:
         """Recompute the values that are formulas, and check the results."""
         self._formulas = {n: f for n, f in self._formulas.items() if n in self._value_texts}
-        values = evaluate_formulas(self._formulas, self._parameters | self._initial)
+        operator = self.operator.for_states(self.states)
+        orders = {n: order_of(operator, self.states, self._orders[n]) for n in self.order_names}
+        values = evaluate_formulas(self._formulas, self._parameters | self._initial | orders)
+        check_rates(self._nonnegative, values)
         value_tools.check_powers(self._powers, values)
         self._parameters = {name: values[name] for name in self._parameters}
         self._initial = {state: values[state] for state in self.states}
@@ -207,10 +287,21 @@ class Declaration:
         new = copy.copy(self)
         new.notes, new._value_texts = dict(self.notes), dict(self._value_texts)
         changed = by_known_name(as_table(parameters, "parameters"), self._parameters, "a parameter")
+        for name in self.order_names:
+            if name in changed:
+                new._operator = new._operator_at(name, changed.pop(name))
         new._parameters = self._parameters | new._values(changed, "a parameter", "overridden")
         changed = self._by_state(as_table(initial, "initial"), "initial")
         new._initial = self._initial | new._values(changed, "a state", "overridden")
         return new
+
+    def _operator_at(self, name: str, order: Any) -> Operator:
+        """The operator with the order that is called `name` changed."""
+        if (state := self._orders[name]) is not None:
+            order = {s: order_of(self.operator, self.states, s) for s in self.states} | {
+                state: order
+            }
+        return self.operator.with_order(order)
 
     def _with_counter(self, name: str, rate: str, added: Mapping[str, Any]) -> Self:
         if taken := self.symbols.keys() & {name, *added}:
@@ -220,6 +311,12 @@ class Declaration:
         new._initial |= new._values({name: 0}, "a state")
         new._parameters |= new._values(added, "a parameter")
         new._texts = self._texts | {"equations": self._texts["equations"] | {name: rate}}
+        if not isinstance(self.operator.order, float):
+            orders = {s: order_of(self.operator, self.states, s) for s in self.states}
+            new._operator = self.operator.with_order(orders | {name: self.operator.orders[0]})
+            new._parse()
+            counted = (orders[s] for s in self.states if new.equations[name].has(symbol(s)))
+            new._operator = new._operator_at(f"order_{name}", next(counted, 1))
         new._parse()
         return new
 
@@ -240,6 +337,13 @@ def as_table(value: Any, name: str) -> dict[str, Any]:
     if value is not None and not isinstance(value, Mapping):
         raise ValueError(f"{name} must map names to values, but is {value!r}")
     return dict(value or {})
+
+
+def as_flag(value: Any, name: str) -> bool:
+    """`value`, if it is true or false. `name` is for errors."""
+    if value not in (True, False):
+        raise ValueError(f"{name} must be true or false, but is {value!r}")
+    return bool(value)
 
 
 def as_names(value: Any, name: str) -> list[str]:

@@ -22,7 +22,7 @@ def _as_inputs(equations: tuple[sp.Expr, ...], delays: tuple[Past, ...]) -> list
 class DelayedEquations(Delayed):
     """The compiled equations of a model with `delays`.
 
-    `powers` never applies to a lag. The parameters named in `fixed` cannot change during a solve.
+    The parameters named in `fixed` cannot change during a solve.
     """
 
     def __init__(
@@ -31,11 +31,11 @@ class DelayedEquations(Delayed):
         fixed: Collection[str],
         equations: Mapping[str, sp.Expr],
         parameters: Mapping[str, float],
-        powers: Mapping[str, float],
+        raised: Collection[str],
         formulas: Mapping[str, sp.Expr],
     ) -> None:
         rates = dict(zip(equations, _as_inputs(tuple(equations.values()), delays), strict=True))
-        inner = Equations(rates, parameters, powers, formulas, inputs=tuple(map(str, delays)))
+        inner = Equations(rates, parameters, raised, formulas, inputs=tuple(map(str, delays)))
         sources = [inner.names.index(past.state.name) for past in delays]
         super().__init__(inner, lags_of(delays, parameters), sources)
         self._fixed = set(fixed)

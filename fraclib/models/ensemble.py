@@ -76,14 +76,14 @@ def solve_in_batches(
         if len(getattr(operator, "orders", ())) != 1 or model.delays:
             continue
         try:
-            system, own_options = model._solver_arguments(t_span, operator, options)
+            system, initial, own_options = model._solver_arguments(t_span, operator, options)
         except (TypeError, ValueError):  # it reports its own error when it is solved alone
             continue
         code = cast(Equations, system).code
         if not code.has_threshold:
             breakpoints = np.asarray(own_options.get("breakpoints", ()), dtype=object).ravel()
             group = groups.setdefault((code, *breakpoints), _Group(own_options, members={}))
-            group.members[i] = Member(system, [*model.initial.values()], operator)
+            group.members[i] = Member(system, initial, operator)
     solutions: list[Solution | None] = [None] * len(jobs)
     for shared_options, members in groups.values():
         found = solve_ensemble(

@@ -1,5 +1,6 @@
 """The `Model` class: a compartment model with its right-hand side, Jacobian, LaTeX and diagram."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
@@ -10,18 +11,18 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Array
-from ..operators import Operator
+from ..operators.definitions import Operator, checked_operator
 from ..solvers import Solution, solve
-from ..solvers.ivp import ORDINARY
 from ..solvers.system import System
 from . import flows as flow_tools, values as value_tools
-from .declaration import Declaration, as_table
+from .declaration import Declaration, as_flag, as_table
 from .expressions.compiled import Equations, compiled
 from .expressions.latex import latex, latex_name
 from .expressions.parser import check_name, parse, symbol
 from .expressions.past import delays_in, undelayed
-from .expressions.spelling import by_known_name
+from .expressions.spelling import ModelWarning, by_known_name
 from .flows import Flow
+from .orders import order_of, read_operator
 from .solving import (
     PREFETCHED,
     ConservationWarning as ConservationWarning,
@@ -53,7 +54,10 @@ class Model(Declaration):
         new_infections: `{infected state: terms}`, the gains that count towards R0. They are
             inferred if omitted.
         auxiliary: States that do not count people, such as a viral load.
-        rates: The parameters that `solve(raise_rates=True)` raises. They are inferred if omitted.
+        rates: The parameters that `raise_rates` raises. They are inferred if omitted.
+        operator: The derivative, by default the ordinary one. Every function uses it unless it is
+            given another. Formulas may use its order as `order`, and that of state S as `order_S`.
+        raise_rates: Raise each of `rates` to the order, so that both sides are per time^order.
         variants: `{name: {description, equations, ...}}`, named changes that `variant` applies.
         name: What titles and tables call the model.
         source: Where it comes from.
@@ -62,6 +66,7 @@ class Model(Declaration):
         states: The names of the states, in the order of a solution's rows.
         equations: Each state's right-hand side in SymPy, with flows and definitions written out.
         symbols: The SymPy symbol of each state, parameter and definition.
+        order_names: The orders that formulas use. They are among `parameters`.
         notes: The description, provenance and source of each value.
 
     Raises:
@@ -118,6 +123,8 @@ class Model(Declaration):
         """The parameters that carry a unit of time."""
         from .units import rate_parameters
 
+        if self.raise_rates:
+            return list(self._raised)
         if self._rates is None:
             return rate_parameters(self.equations.values(), list(self._parameters))
         return self._rates
@@ -143,16 +150,49 @@ class Model(Declaration):
         """
         new = self._with_entries(parameters, initial)
         has_new_formulas = not new._value_texts.items() <= self._value_texts.items()
-        if has_new_formulas:
+        formulas_differ = has_new_formulas or self.formulas.keys() - new._value_texts.keys()
+        uses_order = has_new_formulas and "order" in str(new._value_texts)
+        if uses_order or (self.raise_rates and formulas_differ):
+            new._parse()
+        elif has_new_formulas:
             new._read_formulas()
         new._evaluate_formulas()
         return new
 
-    def with_values(self, values: Mapping[str, float | str]) -> Self:
+    def with_operator(self, operator: Operator | None, raise_rates: bool | None = None) -> Self:
+        """A copy with another derivative. Formulas in the order, and raised rates, follow it.
+
+        Args:
+            operator: The derivative. None keeps the model's.
+            raise_rates: Whether to raise the rates to the order. None keeps the model's choice.
+
+        Returns:
+            The changed copy.
+
+        Example:
+            >>> decay = fl.Model({"y": "-k*y"}, {"k": 4}, {"y": 3}, raise_rates=True)
+            >>> decay.with_operator(fl.Caputo(0.5)).rhs(0, [1])
+            array([-2.])
+        """
+        is_switched = raise_rates is not None and raise_rates != self.raise_rates
+        if not is_switched and (operator is None or operator is self._operator):
+            return self
+        new = self._with_entries()
+        if operator is not None:
+            new._operator = read_operator(operator)
+        if is_switched:
+            new.raise_rates = as_flag(raise_rates, "raise_rates")
+            new._parse()
+        else:
+            new._evaluate_formulas()
+        return new
+
+    def with_values(self, values: Mapping[str, Any]) -> Self:
         """`replace` from one dict, in which a state's name stands for its initial value.
 
         Args:
-            values: `{parameter or state: number or formula}`.
+            values: `{parameter or state: number or formula}`. It may also hold "order", the order
+                of one state, such as "order_S", and "operator", unless the model has those names.
 
         Returns:
             The changed copy.
@@ -162,15 +202,22 @@ class Model(Declaration):
             >>> decay.with_values({"k": 1, "y": 5}).initial["y"]
             5.0
         """
+        values, new = dict(values), self
+        if "operator" in values and "operator" not in self.symbols:
+            new = new.with_operator(values.pop("operator"))
+        for name in self._orders if "order" in str([*values]) else ():
+            if name in values:
+                new = new.with_operator(new._operator_at(name, values.pop(name)))
         named = by_known_name(values, [*self._parameters, *self.states], "a parameter or a state")
         initial = {state: named.pop(state) for state in self.states if state in named}
-        return self.replace(named, initial)
+        return new.replace(named, initial)
 
-    def settings(self, operator: Operator) -> dict[str, Any]:
+    def settings(self, operator: Operator | None = None, by_state: bool = False) -> dict[str, Any]:
         """The values that a sweep or a fit can vary.
 
         Args:
-            operator: The derivative, whose order is one of the settings.
+            operator: The derivative, in place of the model's.
+            by_state: Whether to add each state's own order, as "order_S".
 
         Returns:
             The value of "order", of each parameter and of each initial value.
@@ -180,17 +227,28 @@ class Model(Declaration):
             >>> decay.settings(fl.Caputo(0.9))
             {'order': 0.9, 'k': 2.0, 'y': 3.0}
         """
-        return {"order": operator.order, **self._parameters, **self._initial}
+        model = self.with_operator(operator)
+        orders = {
+            name: order_of(model.operator, self.states, state) if state else model.operator.order
+            for name, state in self._orders.items()
+            if by_state or not state
+        }
+        return {**orders, **model._parameters, **model._initial}
 
-    def with_settings(self, values: Mapping[str, Any], operator: Operator) -> tuple[Self, Operator]:
-        """The model and the operator with some of `settings` changed.
+    def with_settings(
+        self, values: Mapping[str, Any], operator: Operator | None = None
+    ) -> tuple[Self, Operator]:
+        """The model and its operator with some of `settings` changed.
 
         Args:
             values: The new settings. "order" is the operator's, unless the model has that name.
-            operator: The derivative as it was.
+            operator: The derivative as it was, in place of the model's.
 
         Returns:
             The changed model and the changed operator.
+
+        Warns:
+            ModelWarning: If "order" changes a value of the model's own, and so not the operator.
 
         Example:
             >>> decay = fl.Model({"y": "-k*y"}, {"k": 2}, {"y": 3})
@@ -198,10 +256,15 @@ class Model(Declaration):
             >>> model.parameters["k"], operator.order
             (1.0, 0.5)
         """
-        values = dict(values)
-        if "order" in values and "order" not in self.symbols:
-            operator = operator.with_order(values.pop("order"))
-        return self.with_values(values), operator
+        if "order" in values and not {"order", *values} & self._orders.keys():
+            warnings.warn(
+                '"order" changes the model\'s own value of that name, and not the order of the '
+                'operator, which is "operator_order" here. To make them one, remove the parameter',
+                ModelWarning,
+                stacklevel=2,
+            )
+        model = self.with_operator(operator).with_values(values)
+        return model, model.operator
 
     def with_counter(
         self, name: str, rate: str, parameters: Mapping[str, Any] | None = None
@@ -209,7 +272,8 @@ class Model(Declaration):
         """A copy with one more state, which sums a rate from zero: cumulative cases, say.
 
         Args:
-            name: The new state, which is auxiliary.
+            name: The new state, which is auxiliary. Where orders differ by state, it takes that of
+                the first state in `rate`.
             rate: The formula that it sums.
             parameters: New ones that `rate` uses, such as the share of cases that is reported.
 
@@ -271,7 +335,9 @@ class Model(Declaration):
             >>> decay.matrix([["s + k", 0]], extra=["s"])
             Matrix([[k + s, 0]])
         """
-        names = self.symbols | {check_name(name, "a symbol"): symbol(name) for name in extra}
+        names = self._names(formulas) | {
+            check_name(name, "a symbol"): symbol(name) for name in extra
+        }
 
         def read(entry: Any) -> Any:
             if isinstance(entry, list | tuple):
@@ -337,7 +403,7 @@ class Model(Declaration):
         """The model as a `System`, the numerical form that the solvers take.
 
         Args:
-            powers: `{parameter: power}` for the parameters to raise, as `raise_rates` does.
+            powers: `{parameter: power}` for values to raise.
 
         Returns:
             The compiled right-hand side and Jacobian.
@@ -348,7 +414,8 @@ class Model(Declaration):
             array([-8.])
         """
         formulas = {name: f for name, f in self._formulas.items() if name in self._parameters}
-        parts = self.equations, self._parameters, powers or {}, formulas
+        raised = {name: self._parameters[name] ** power for name, power in (powers or {}).items()}
+        parts = self.equations, self._parameters | raised, self._nonnegative, formulas
         if self._delays:
             from .delays import DelayedEquations
 
@@ -406,17 +473,17 @@ class Model(Declaration):
     def solve(
         self,
         t_span: ArrayLike,
-        operator: Operator = ORDINARY,
+        operator: Operator | None = None,
         *,
-        raise_rates: bool = False,
+        raise_rates: bool | None = None,
         **options: Any,
     ) -> Solution:
         """Solve from the initial values.
 
         Args:
             t_span: The first and last time.
-            operator: The derivative, by default the ordinary one.
-            raise_rates: Raise each of `rates` to the order, so that both sides are per time^order.
+            operator: The derivative, in place of the model's.
+            raise_rates: Whether to raise the rates to the order, in place of the model's choice.
             **options: Those of `fraclib.solve`, but for `y0`, `args`, `jac` and `delays`. Here
                 `changes` maps a time, or an event function, to a dict of new parameter values, and
                 `history` may be `{state: number or formula in t}`.
@@ -433,30 +500,26 @@ class Model(Declaration):
             >>> print(f"{solution['y'][-1]:.4f} {3 * np.exp(-2):.4f}")
             0.4060 0.4060
         """
-        options["raise_rates"] = raise_rates
+        operator = self.operator if operator is None else operator
+        options["raise_rates"] = self.raise_rates if raise_rates is None else raise_rates
         if (lookup := PREFETCHED.get()) and (solution := lookup(self, t_span, operator, options)):
             return solution
-        system, options = self._solver_arguments(t_span, operator, options)
-        return solve(system, t_span, [*self._initial.values()], operator, **options)
+        system, initial, options = self._solver_arguments(t_span, operator, options)
+        return solve(system, t_span, initial, operator, **options)
 
     def _solver_arguments(
         self, t_span: ArrayLike, operator: Operator, options: Mapping[str, Any]
-    ) -> tuple[System, dict[str, Any]]:
-        """The system and the options for `fraclib.solve`, from the arguments of `solve`."""
+    ) -> tuple[System, list[float], dict[str, Any]]:
+        """The system, y0 and the options for `fraclib.solve`, from the arguments of `solve`."""
         if given := options.keys() & {"args", "jac", "y0", "delays"}:
             raise TypeError(
                 f"a model supplies its own {min(given)}; use model.replace to change values"
             )
-        options, powers = dict(options), None
-        orders = set(operator.orders if isinstance(operator, Operator) else [1])
-        if len(orders) > 1 and len(operator.orders) == len(self.states):
-            warn_if_not_conserved(self.flows, dict(zip(self.states, operator.orders, strict=True)))
-        if options.pop("raise_rates", False):
-            if len(orders) > 1:
-                raise ValueError("raise_rates needs one order for all states")
-            powers = dict.fromkeys(self.rates, orders.pop())
-        options = solver_options(self, t_span, options)
-        return self.system(powers), options
+        options = dict(options)
+        model = self.with_operator(checked_operator(operator), options.pop("raise_rates", None))
+        if len(orders := operator.for_states(self.states).orders) > 1:
+            warn_if_not_conserved(model.flows, dict(zip(self.states, orders, strict=True)))
+        return model.system(), [*model._initial.values()], solver_options(model, t_span, options)
 
     def latex(self, derivative: str = "D") -> str:
         r"""The equations and definitions in LaTeX.
@@ -527,4 +590,6 @@ class Model(Declaration):
         return f"$${self.latex()}$$"
 
     def __repr__(self) -> str:
-        return f"<Model {self.name!r} with states {', '.join(self.states)}>"
+        under = f", under {self._operator}" if self._operator else ""
+        raised = ", with raised rates" if self.raise_rates else ""
+        return f"<Model {self.name!r} with states {', '.join(self.states)}{under}{raised}>"

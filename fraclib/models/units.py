@@ -1,30 +1,37 @@
-"""Dimensional analysis: which parameters carry a unit of time."""
+"""Dimensional analysis: which parameters carry a unit of time, and how they are raised."""
 
+import math
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
 from scipy.optimize import linprog
 
-from .expressions.parser import TIME, symbol
+from ..checks import Array
+from .expressions.compiled import value_of
+from .expressions.parser import TIME, exact, symbol
 from .expressions.past import Past
 from .expressions.piecewise import Cases, Condition
+from .expressions.spelling import warn_ambiguous
+
+if TYPE_CHECKING:
+    from .declaration import Declaration
 
 DURATION_COST = 3  # against 1 for a rate: models have far more rates than durations
 TILT = 1e-4  # of the costs: enough to break a tie, and too little to change any other choice
-ROUND_OFF = 1e-6  # a power of 1/time below this is the linear program's zero
+DECIMALS = 6  # of a unit's power; the rest is the linear program's round-off
+SHARES = 0.1  # states whose total is this near to 1 are shares of the population, with no unit
+HEAD_COUNT = 100  # a whole number from here on, as in S*I/1000, may be a number of people
 
 
-def rate_parameters(equations: Iterable[sp.Expr], parameters: Sequence[str]) -> list[str]:
-    """The rates (and durations) among the parameters, given that every equation is per time.
+def _balance(formulas: Iterable[sp.Expr], unknowns: Sequence[sp.Expr]) -> tuple[Array, Array]:
+    """The power of a unit in each formula, and the powers that must be 0 for it to make sense.
 
-    Each parameter has an unknown power of 1/time. Terms that are added must agree, which gives
-    linear equations; of their solutions the one with the fewest rates, then durations, is taken.
-    Parameters that only scale t, as in a seasonal forcing, or only delay a state, keep their units
-    and are left out.
+    Both are matrices, with a column for the power of that unit in each of `unknowns`.
     """
-    unit = dict(zip(map(symbol, parameters), np.eye(len(parameters)), strict=True))
-    zero = np.zeros(len(parameters))
+    unit = dict(zip(unknowns, np.eye(len(unknowns)), strict=True))
+    zero = np.zeros(len(unknowns))
     rows: list[np.ndarray] = []
 
     def dimension(part: sp.Expr) -> np.ndarray:
@@ -41,20 +48,34 @@ def rate_parameters(equations: Iterable[sp.Expr], parameters: Sequence[str]) -> 
             rows.extend(map(dimension, part.args))  # a function's argument is a pure number
         elif part.is_Pow and not part.exp.has(TIME):
             rows.append(dimension(part.exp))  # and so is the d in t^(d - 1)
-        return unit.get(part, zero)
+        return unit.get(part.state if isinstance(part, Past) else part, zero)
 
-    totals = [dimension(equation) for equation in equations if equation != 0]
-    matrix, wanted = np.array([*totals, *rows]), [1] * len(totals) + [0] * len(rows)
+    totals = [dimension(formula) for formula in formulas]
+    return np.reshape(totals, (len(totals), len(zero))), np.reshape(rows, (len(rows), len(zero)))
+
+
+def _cheapest_powers(matrix: Array, wanted: Any, positive: Array, negative: Array) -> Array | None:
+    """The solution of matrix x = wanted that costs least, at these costs for each sign of x."""
+    costs = np.concatenate([positive, negative])
+    best = linprog(costs, A_eq=np.hstack([matrix, -matrix]), b_eq=wanted)
+    return np.subtract(*best.x.reshape(2, -1)).round(DECIMALS) if best.success else None
+
+
+def rate_parameters(equations: Iterable[sp.Expr], parameters: Sequence[str]) -> list[str]:
+    """The rates (and durations) among the parameters, given that every equation is per time.
+
+    Each parameter has an unknown power of 1/time. Terms that are added must agree, which gives
+    linear equations; of their solutions the one with the fewest rates, then durations, is taken.
+    Parameters that only scale t, as in a seasonal forcing, or only delay a state, keep their units
+    and are left out.
+    """
+    totals, rows = _balance([e for e in equations if e != 0], [*map(symbol, parameters)])
+    matrix, wanted = np.vstack([totals, rows]), [1] * len(totals) + [0] * len(rows)
     answers = []
     for tilt in (TILT, -TILT) if parameters else ():  # opposite tie-breaks expose an ambiguity
         cost = 1 + tilt * np.sqrt(np.arange(len(parameters)))
-        # Each power is its positive part, that of a rate, less its negative part.
-        costs = np.concatenate([cost, DURATION_COST * cost])
-        best = linprog(costs, A_eq=np.hstack([matrix, -matrix]), b_eq=wanted)
-        if best.success:
-            positive, negative = best.x.reshape(2, -1)
-            timed = np.flatnonzero(np.abs(positive - negative) > ROUND_OFF).tolist()
-            answers.append([parameters[i] for i in timed])
+        if (powers := _cheapest_powers(matrix, wanted, cost, DURATION_COST * cost)) is not None:
+            answers.append([parameters[i] for i in np.flatnonzero(powers)])
     if len(answers) < 2:
         raise ValueError("no choice of rates gives every term the unit 1/time; declare rates=[...]")
     if answers[0] != answers[1]:
@@ -63,3 +84,64 @@ def rate_parameters(equations: Iterable[sp.Expr], parameters: Sequence[str]) -> 
             f"the equations do not tell which of {unsure} is a rate; declare rates=[...]"
         )
     return answers[0]
+
+
+def _powers_of_people(model: "Declaration", rates: Sequence[str]) -> dict[str, float]:
+    """The rates that must carry a unit of population, with its power: -1 for the β of β S I."""
+    per_head = [e / symbol(state) for state, e in model.equations.items() if e != 0]
+    numbers = {
+        x for e in per_head for x in e.atoms(sp.Rational) if max(abs(x.p), x.q) >= HEAD_COUNT
+    }
+    people = [state for state in model.states if state not in model.auxiliary]
+    names = [*model._parameters, *model.auxiliary]
+    unknowns = [*map(symbol, names), *sorted(numbers)]
+    matrix = np.vstack(_balance(per_head, [*unknowns, *map(symbol, people)]))
+    cost = np.where([str(x) in rates for x in unknowns], len(unknowns), 1.0)  # the last resort
+    wanted = -matrix[:, len(unknowns) :].sum(axis=1)
+    powers = _cheapest_powers(matrix[:, : len(unknowns)], wanted, cost, cost)
+    found = {} if powers is None else dict(zip(names, powers.tolist(), strict=False))
+    return {name: found[name] for name in rates if found.get(name)}
+
+
+def raised_forms(
+    model: "Declaration", order: sp.Symbol
+) -> tuple[tuple[str, ...], dict[sp.Expr, sp.Expr]]:
+    """A model's rates, and what stands for each of them once it is raised to the order.
+
+    Only the part of a derived rate that carries time is raised: b = R0 g/N becomes R0 g^order/N.
+    That is written as a multiple of b^order, so that b can still be changed during a solve.
+    """
+    rates = model._rates
+    if rates is None:
+        rates = rate_parameters(model.equations.values(), list(model._parameters))
+    people, size = _powers_of_people(model, rates), sum(map(abs, model._initial.values())) or 1.0
+    formulas = {symbol(n): f for n, f in model._formulas.items() if f.free_symbols}
+    timed = set(map(symbol, rates))
+    timed |= {1 / f for rate, f in formulas.items() if rate in timed and (1 / f).is_Symbol}
+    forms = {rate: rate**order for rate in timed}
+    inlined: dict[sp.Expr, sp.Expr] = {}
+    for rate, written in formulas.items():  # each follows those that it uses
+        formula = written.xreplace(inlined)
+        if rate.name not in rates:
+            inlined |= {} if rate in timed else {rate: formula}
+            continue
+        sources = formula.free_symbols & timed
+        if sources and sp.homogeneous_order(formula, *sources) in (1, -1):
+            untimed, part = formula.as_independent(*sources, as_Add=False)
+            correction = part.xreplace(forms) / part**order
+            forms[rate] *= untimed ** (1 - order) * sp.powdenest(correction, force=True)
+            people.pop(rate.name, None)
+        elif power := people.get(rate.name):  # as in 0.3/N: the population is the nearest in size
+            factors = sp.factor_terms(formula).as_powers_dict().items()
+            values = {x: value_of(x, model._parameters) for x, k in factors if k == exact(power)}
+            if heads := [x for x, value in values.items() if value > 0 and x.free_symbols]:
+                head = min(heads, key=lambda x: abs(math.log(values[x] / size)))
+                forms[rate] *= head ** (exact(power) * (1 - order))
+                del people[rate.name]
+    if people and model._rates is None and abs(size - 1) > SHARES:
+        warn_ambiguous(
+            f"raise_rates raises {', '.join(people)}, whose unit holds people as well as time, so "
+            "the answer depends on the unit of population. Write such a rate with the population "
+            "apart, as mu*N or beta/N, or list it in rates=[...] if the paper raises it whole"
+        )
+    return tuple(rates), {rate: form for rate, form in forms.items() if rate.name in rates}

@@ -47,7 +47,8 @@ def parse_entry(
 
     `description` stands unless the entry has one, and `provenance` is that of a bare value.
     """
-    if name in ("infected", "auxiliary", "rates") and isinstance(entry, list):
+    is_role = name in ("infected", "auxiliary", "rates") and isinstance(entry, list)
+    if is_role or name == "raise_rates":
         raise ValueError(f"{name} is among the values; in a file, put it above the first [table]")
     if isinstance(entry, float) or not isinstance(entry, Mapping):
         bare = entry if isinstance(entry, str) else checks.number(entry, name)

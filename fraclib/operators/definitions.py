@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -15,7 +15,14 @@ from ..checks import Array
 from . import samples
 from .kernels import Kernel, relaxation
 
-Order = float | Sequence[float] | Array
+Order = float | Sequence[float] | Array | Mapping[str, float]
+
+
+class _ByState(dict[str, float]):
+    """Orders by the name of the state. It is hashable, as an operator is."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
 
 
 @dataclass(frozen=True)
@@ -23,7 +30,7 @@ class Operator(ABC):
     """A fractional derivative, which a solve takes and which also acts on samples.
 
     Args:
-        order: One order, or a list with one for each state.
+        order: One order, or one for each state: a list, or for a model `{state: order}`.
 
     Example:
         >>> operator, t = fl.Caputo(0.5), np.linspace(0, 4, 5)
@@ -41,23 +48,55 @@ class Operator(ABC):
     highest: ClassVar[float] = 1.0
 
     def __post_init__(self) -> None:
-        several = np.ndim(self.order) > 0
-        given: Any = self.order if several else [self.order]
+        named = self.order if isinstance(self.order, Mapping) else None
+        values: Any = self.order if named is None else [*named.values()]
+        several = isinstance(values, list | tuple) or np.ndim(values) > 0
+        given = values if several else [values]
         orders = tuple(checks.number(order, f"the {self.name} order") for order in given)
         if not orders:
             raise ValueError(f"the {self.name} order is an empty list")
         for order in orders:
             if not 0 < order <= self.highest:
                 raise ValueError(f"the {self.name} order {order:g} is out of range: {self.allowed}")
-        object.__setattr__(self, "order", orders if several else orders[0])
+        kept = orders if named is None else _ByState(zip(named, orders, strict=True))
+        object.__setattr__(self, "order", kept if several else orders[0])
 
     def __str__(self) -> str:
+        if isinstance(self.order, Mapping):
+            return f"{self.name} {', '.join(f'{s}: {x:g}' for s, x in self.order.items())}"
         return f"{self.name} {', '.join(f'{order:g}' for order in self.orders)}"
 
     @property
     def orders(self) -> tuple[float, ...]:
         """The order as a tuple, of length 1 where all states share it."""
-        return self.order if isinstance(self.order, tuple) else (self.order,)
+        order: Any = self.order
+        if isinstance(order, Mapping):
+            return tuple(order.values())
+        return order if isinstance(order, tuple) else (order,)
+
+    def for_states(self, states: Sequence[str]) -> Self:
+        """This operator with its orders in the sequence of `states`, or with one if all are equal.
+
+        Args:
+            states: The names of the states.
+
+        Returns:
+            An operator whose order is a number or a tuple.
+        """
+        if isinstance(self.order, float):
+            return self
+        orders = self.orders
+        if isinstance(self.order, Mapping):
+            kind = "a state, as the operator's orders need"
+            named = {checks.lookup(s, states, kind): order for s, order in self.order.items()}
+            if missing := [state for state in states if state not in named]:
+                raise ValueError(f"the operator has no order for {', '.join(missing)}")
+            orders = tuple(named[state] for state in states)
+        if len(self.orders) not in (1, len(states)):
+            raise ValueError(
+                f"the operator has {len(self.orders)} orders, but y0 has length {len(states)}"
+            )
+        return self.with_order(orders if len(set(orders)) > 1 else orders[0])
 
     def with_order(self, order: Order) -> Self:
         """The same kind of operator at another order.
@@ -81,8 +120,8 @@ class Operator(ABC):
     @property
     def weights(self) -> tuple[Any, Any, Any]:
         """(a, b, β): three numbers, or three arrays with an entry per state."""
-        if isinstance(self.order, tuple):
-            a, b, beta = np.transpose([self._weights(order) for order in self.order])
+        if not isinstance(self.order, float):
+            a, b, beta = np.transpose([self._weights(order) for order in self.orders])
             return a, b, beta
         return self._weights(self.orders[0])
 
@@ -153,7 +192,7 @@ class Caputo(Operator):
     """The derivative with the power-law kernel. Order 1 is the ordinary derivative.
 
     Args:
-        order: Above 0 and below 2, or a list with one for each state.
+        order: Above 0 and below 2, or one for each state: a list or `{state: order}`.
 
     Example:
         >>> fl.solve(lambda t, y: -y, (0, 10), 1, fl.Caputo(0.7))(10).round(5)
@@ -219,7 +258,7 @@ class CaputoFabrizio(_Nonsingular):
     """The derivative with the kernel exp(-α t/(1-α)).
 
     Args:
-        order: α, above 0 and at most 1, or a list with one for each state.
+        order: α, above 0 and at most 1, or one for each state: a list or `{state: order}`.
         normalization: M, a number or a function of the order.
         initial: With "jump", a solution jumps at the start to the root of y = y0 + a f(y).
             "continuous" removes the jump.
@@ -245,7 +284,7 @@ class AtanganaBaleanu(_Nonsingular):
     """The derivative with the Mittag-Leffler kernel E_α(-α t^α/(1-α)).
 
     Args:
-        order: α, above 0 and at most 1, or a list with one for each state.
+        order: α, above 0 and at most 1, or one for each state: a list or `{state: order}`.
         normalization: M, a number or a function of the order.
         initial: With "jump", a solution jumps at the start to the root of y = y0 + a f(y).
             "continuous" removes the jump.
@@ -265,4 +304,14 @@ class AtanganaBaleanu(_Nonsingular):
         return relaxation(order, rate, shortest)
 
 
-OPERATORS = (Caputo, CaputoFabrizio, AtanganaBaleanu)  # those that the sliders offer
+OPERATORS = (Caputo, CaputoFabrizio, AtanganaBaleanu)  # those that sliders and files offer
+
+
+def checked_operator(operator: Any) -> Operator:
+    """`operator`, if it is one. The usual mistake is to give the order alone."""
+    if not isinstance(operator, Operator):
+        raise TypeError(
+            "operator must be Caputo(order), CaputoFabrizio(order) or AtanganaBaleanu(order), "
+            f"not {operator!r}"
+        )
+    return operator

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Array
-from ..operators.definitions import Caputo, Operator
+from ..operators.definitions import Caputo, Operator, checked_operator
 from .methods import DEFAULT_METHOD, METHODS, checked_method, refuse_scipy_method
 from .problem import Problem, SolverError
 from .solution import LinearInterpolant, Solution, outside
@@ -154,7 +154,7 @@ def make_problem(
         raise ValueError(f"the {method} scheme takes no delays; use the default method")
     problem = Problem(
         Counted(system.with_history(history, state, (start, end)), stats),
-        _checked_operator(operator, len(state)),
+        checked_operator(operator).for_states(system.names),
         start,
         end,
         state,
@@ -196,20 +196,6 @@ def _vector(values: ArrayLike, name: str, size: int | None = None) -> Array:
     if size is not None and len(vector) not in (1, size):
         raise ValueError(f"{name} has length {len(vector)}, but y0 has length {size}")
     return vector if size is None else vector + np.zeros(size)
-
-
-def _checked_operator(operator: Operator, size: int) -> Operator:
-    """The operator, with a list of equal orders reduced to one."""
-    if not isinstance(operator, Operator):
-        raise TypeError(
-            "operator must be Caputo(order), CaputoFabrizio(order) or AtanganaBaleanu(order), "
-            f"not {operator!r}"
-        )
-    orders = operator.orders
-    if len(orders) not in (1, size):
-        raise ValueError(f"the operator has {len(orders)} orders, but y0 has length {size}")
-    several = isinstance(operator.order, tuple)
-    return operator.with_order(orders[0]) if several and len(set(orders)) == 1 else operator
 
 
 def _output_times(t_eval: ArrayLike, start: float, end: float) -> Array:

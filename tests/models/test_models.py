@@ -134,7 +134,7 @@ def test_equations_are_never_executed(tmp_path, text):
         ('"gamma*I"', '"gama*I"', "uses 'gama'.*Did you mean 'gamma'"),
         ('"gamma*I"', '"gamma I"', r"every product with \*"),
         ("[initial]", "[intial]", "Did you mean 'initial'"),
-        ("version = 1", "version = 2", "format version 2"),
+        ("version = 1", "version = 3", "format version 3"),
         ("= 0.6", "= nan", "NaN"),
         ("= 0.6", '= "fast"', "must be a number"),
         ("= 0.6", "=\u00a00.6", "Retype the no-break space"),

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property, lru_cache
 from types import FunctionType
 from typing import Any
@@ -136,6 +136,13 @@ def evaluate_formulas(
     return found
 
 
+def check_rates(raised: Collection[str], values: Mapping[str, float]) -> None:
+    """Refuse a negative value for a rate that is raised to a fractional order."""
+    for name in raised:
+        if values[name] < 0:
+            raise ValueError(f"the rate {name} is negative, so it cannot be raised to the order")
+
+
 @lru_cache(maxsize=128)
 def jacobian(expressions: tuple[sp.Expr, ...], states: tuple[str, ...]) -> tuple[sp.Expr, ...]:
     """The Jacobian's entries, row by row."""
@@ -172,8 +179,8 @@ _compile_equations = lru_cache(maxsize=128)(_CompiledEquations)
 class Equations(System):
     """A model's right-hand side and exact Jacobian, as a `System`.
 
-    A change during a solve is a dict of parameter values. `powers` gives the power to which a
-    parameter is raised. `formulas` gives the parameters that depend on others, in dependency order.
+    A change during a solve is a dict of parameter values. `raised` names the rates that stand
+    under a power. `formulas` gives the parameters that depend on others, in dependency order.
     `inputs` names values that the equations take after the states, and for which the Jacobian has
     columns too.
     """
@@ -182,37 +189,31 @@ class Equations(System):
         self,
         equations: Mapping[str, sp.Expr],
         parameters: Mapping[str, float],
-        powers: Mapping[str, float],
+        raised: Collection[str] = (),
         formulas: Mapping[str, sp.Expr] | None = None,
         inputs: tuple[str, ...] = (),
     ) -> None:
-        self.names, self._parameters, self._powers = tuple(equations), tuple(parameters), powers
+        self.names, self._parameters, self._raised = tuple(equations), tuple(parameters), raised
         self.code = _compile_equations(
             tuple(equations.values()), self.names + inputs, self._parameters
         )
         self.may_pulse = self.code.may_pulse
         self._given, self._formulas = dict(parameters), formulas or {}
-        self._values = self._raised(parameters)
+        self._values = [*parameters.values()]
 
     def checked(self, change: Any) -> dict[str, float]:
         if not isinstance(change, Mapping):
             raise TypeError(f"a change must be a dict of parameter values, not {change!r}")
         named = by_known_name(change, self._parameters, "a parameter")
         numbers = {name: checks.number(value, name) for name, value in named.items()}
-        self._raised(numbers)  # refuses a negative rate before the solve starts
+        check_rates(self._raised, self._given | numbers)
         return numbers
 
     def apply(self, change: Mapping[str, float]) -> None:
         self._formulas = {name: f for name, f in self._formulas.items() if name not in change}
         self._given = evaluate_formulas(self._formulas, {**self._given, **change})
-        self._values = self._raised(self._given)
-
-    def _raised(self, values: Mapping[str, float]) -> list[float]:
-        """The parameter values as a list, each raised to its power."""
-        for name, power in self._powers.items():
-            if values.get(name, 0) < 0 and power != 1:
-                raise ValueError(f"the rate {name} is negative, so it has no power {power:g}")
-        return [value ** self._powers.get(name, 1) for name, value in values.items()]
+        check_rates(self._raised, self._given)
+        self._values = [*self._given.values()]
 
     def rates(self, t: Sequence[float], y: Array) -> Array:
         return self.code.rates(t, y, self._values)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..model import Model
+from ..orders import operator_table
 
 
 def arguments_of(model: Model) -> dict[str, Any]:
@@ -16,12 +17,14 @@ def arguments_of(model: Model) -> dict[str, Any]:
             value = model._value_texts.get(name, number)
             note = {field: text for field, text in vars(model.notes[name]).items() if text}
             found[name] = {"value": value, **note} if note else value
-        return found
+        return {name: entry for name, entry in found.items() if name not in model.order_names}
 
     arguments = {
         "source": model.source,
         "infected": model.infected,
         "auxiliary": model.auxiliary,
+        "raise_rates": model.raise_rates,
+        "operator": model._operator and operator_table(model._operator),
         **model._texts,
         "parameters": entries(model.parameters),
         "initial": entries(model.initial),
@@ -32,7 +35,9 @@ def arguments_of(model: Model) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """`value` converted to dicts, lists, floats and strings."""
+    """`value` converted to dicts, lists, floats, flags and strings."""
+    if isinstance(value, bool):
+        return value
     if isinstance(value, Mapping):
         return {str(key): _plain(entry) for key, entry in value.items() if entry is not None}
     if isinstance(value, list | tuple):

@@ -15,7 +15,7 @@ from ..model import Model
 from . import tomlfiles
 from .arguments import arguments_of
 
-VERSION = 1
+VERSION = 2  # adds the operator. A model without one is written as version 1, which releases read
 SBML_SUFFIXES = (".xml", ".sbml")
 
 
@@ -111,7 +111,9 @@ def save_model(model: Model, path: str | os.PathLike[str], *, overwrite: bool = 
 
 def as_toml(model: Model) -> bytes:
     """The content of a model's TOML file."""
-    content = tomlfiles.dumps(arguments_of(model), VERSION).encode()
+    arguments = arguments_of(model)
+    version = VERSION if "operator" in arguments or model.order_names else 1
+    content = tomlfiles.dumps(arguments, version).encode()
     if len(content) > tomlfiles.MAX_BYTES:
         raise ValueError(f"the model is over a TOML file's limit of {tomlfiles.MAX_BYTES:,} bytes")
     return content
@@ -121,6 +123,8 @@ def _from_arguments(arguments: Mapping[str, Any]) -> Model:
     """A model from the arguments in a file. An unknown key is an error."""
     for key in arguments:
         checks.lookup(key, inspect.signature(Model).parameters, "a part of a model file")
+    if not isinstance(arguments.get("operator", {}), Mapping):
+        raise ValueError('write the operator as a table: { name = "Caputo", order = 0.9 }')
     return Model(**arguments)
 
 

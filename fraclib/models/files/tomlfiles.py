@@ -14,7 +14,7 @@ PASTED = re.compile("[\u00a0\u2009\u200b\u202f“”‘’−–]")  # look like
 
 
 def read(path: Path, version: int) -> dict[str, Any]:
-    """The content of a UTF-8 or UTF-16 file without its `version`, which must be the given one."""
+    """A UTF-8 or UTF-16 file's content without its `version`, which is this or an older one."""
     if path.stat().st_size > MAX_BYTES:
         raise ValueError(f"the file is over the limit of {MAX_BYTES:,} bytes")
     raw = path.read_bytes()
@@ -27,7 +27,8 @@ def read(path: Path, version: int) -> dict[str, Any]:
         raise ValueError(f"line {line} is not UTF-8 or UTF-16 text; save it as UTF-8") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ValueError(f"this is not valid TOML: {error}. {_hint(text, str(error))}") from None
-    if (found := content.pop("version", version)) not in (version, str(version)):
+    known = range(1, version + 1)
+    if (found := content.pop("version", version)) not in (*known, *map(str, known)):
         raise ValueError(
             f"it has format version {found!r}, and this fraclib reads version {version}. "
             "Upgrade fraclib, or correct the version"
