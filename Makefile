@@ -22,8 +22,9 @@ test: $(READY) ## Run pytest, and nbval strictly on the stored notebooks
 quick: $(READY) ## Run the library's fast tests, for use while editing
 	$(BIN)/pytest -q -n 2 -m "not slow" $(addprefix tests/,operators solvers models analysis sbml cases fitting) $(ARGS)
 
+# Old libraries use what their own newer dependencies deprecate, so not every warning fails here.
 test-lowest: $(LOWEST)/installed ## Test and reproduce with the lowest versions that we declare
-	$(LOWEST)/bin/pytest -n 2 --dist loadfile tests $(ARGS)
+	$(LOWEST)/bin/pytest -n 2 --dist loadfile -o filterwarnings=error::RuntimeWarning tests $(ARGS)
 	$(LOWEST)/bin/fraclib reproduce -o build/lowest
 
 lab: .venv/with-lab ## Open the notebooks in JupyterLab

@@ -34,6 +34,7 @@ def shell(line, monkeypatch):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+@pytest.mark.filterwarnings("ignore:neighbouring residuals are correlated by 0.84")  # as it shows
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}

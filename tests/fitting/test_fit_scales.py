@@ -101,9 +101,9 @@ def test_a_tiny_negative_slope_has_the_textbook_interval(bounds):
 
 def test_a_value_that_is_best_at_zero_is_zero():
     model = fl.Model({"y": "slope"}, {"slope": 1}, {"y": 1})
-    with pytest.warns(fl.FitWarning, match="slope sits on its lower bound, 0"):
+    with pytest.warns(fl.FitWarning):  # also that the residuals, a straight line, are correlated
         fit = fl.fit(model, DAYS, {"y": 1 - DAYS / 1000}, {"slope": (0, 1)}, progress=False)
-    assert fit.parameters["slope"] == 0
+    assert fit.parameters["slope"] == 0 and fit.warnings[0] == "slope sits on its lower bound, 0"
 
 
 def test_a_value_that_is_a_formula_follows_the_fitted_one():
