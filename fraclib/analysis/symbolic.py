@@ -11,7 +11,6 @@ from .. import checks
 from ..models import Model
 from ..models.expressions.parser import TIME, exact, symbol, terms
 from ..models.expressions.past import delays_in
-from .timeouts import TIME_LIMIT as TIME_LIMIT, time_limit as time_limit  # released from here
 
 MAX_TO_FACTOR = 40  # operations; factoring multiplies everything out first
 

@@ -129,6 +129,7 @@ def _delimited(text: str, guessed: bool) -> Grid:
 
 
 def _worksheets(raw: bytes) -> dict[str, Grid]:
+    """The grid of each worksheet in an xlsx file, by name."""
     import openpyxl  # slow to load, and most files are text
 
     def text(value: Any) -> str:

@@ -22,8 +22,8 @@ class Table:
         header: The names of the columns.
         rows: By line number, each as wide as `header`.
         dated: The columns of whole dates.
-        across: Whether those dates are in the header itself.
-        stamps: The columns of weeks, and of dates in parts.
+        is_wide: Whether those dates are in the header, so that each date has a column.
+        date_fields: The columns of weeks, and of dates in parts.
         preamble: The text above the header.
     """
 

@@ -81,15 +81,15 @@ def parse_weeks(
         others = [c for c in CALENDARS if all(columns[c].values())]
         raise ValueError(f'{why}. All fit weeks="{others[0]}"' if others else why)
     if len(fitting) > 1:
-        doubt = (
+        ambiguity = (
             f"the week {cell!r} could start on {columns['iso'][cell]} (ISO) or on "
             f"{columns['mmwr'][cell]} (MMWR)"
         )
         # An "epi week" is ISO's in some countries and MMWR's in others, however it is written.
         if "epi" in normalise(name) or not all(_ISO_8601.fullmatch(text.strip()) for text in found):
-            raise ValueError(f"{doubt}. {ASK}")
+            raise ValueError(f"{ambiguity}. {ASK}")
         fitting = ["iso"]
-        notes.append(f"{doubt}; it is read as ISO's, whose notation it has. {ASK}")
+        notes.append(f"{ambiguity}; it is read as ISO's, whose notation it has. {ASK}")
     notes += _season_years(found)
     return {cell: day for cell, day in columns[fitting[0]].items() if day}
 

@@ -46,12 +46,12 @@ def mean_slopes(objective: Objective, best: Optimum, t: Array) -> tuple[Array, A
     curves, factors = objective.predict(best.u, t), scatter.factors(week, t)
     slopes = np.zeros((len(best.u) + len(week), *curves.shape))
     for i, step in enumerate(difference_steps(best.u)):
-        for nudge in [h for h in (step, -step) if 0 <= best.u[i] + h <= 1]:
+        for signed_step in [h for h in (step, -step) if 0 <= best.u[i] + h <= 1]:
             try:
-                moved = objective.predict(best.u + nudge * np.eye(len(best.u))[i], t)
+                moved = objective.predict(best.u + signed_step * np.eye(len(best.u))[i], t)
             except TrialFailed:
                 continue
-            slopes[i] = (moved - curves) / nudge * factors
+            slopes[i] = (moved - curves) / signed_step * factors
             break
     for i, step in enumerate(difference_steps(week)):
         moved = scatter.factors(week + step * np.eye(len(week))[i], t)
@@ -76,6 +76,7 @@ class Regression(NamedTuple):
 def _regression(
     objective: Objective, best: Optimum, slopes: Array, correlations: Array
 ) -> Regression:
+    """The generalised least squares at each of `correlations`."""
     scatter, loss, y, spread = objective.scatter, objective.loss, objective.y, best.noise.spread
     mean, slopes = scatter.mean(best.curve, best.noise.week), slopes[:, objective.seen]
     ends, links = loss.score_range(y, mean, spread), correlations[:, None] ** scatter.gaps

@@ -18,7 +18,7 @@ from .noise_model import Noise, NoiseModel
 
 PREVIOUS = -1.0  # in place of an interval: since the previous time
 DIFFERENCE_STEP = 1e-6  # of a coordinate; the solver's own error is far smaller
-SMALL = 0.1  # below this coordinate, the nudge shrinks in step with it
+SMALL = 0.1  # below this coordinate, the difference step is proportional to it
 LEAST_DIFFERENCE_STEP = 1e-8
 INSIDE = 1e-9  # a search starts at least this far from a bound, as SciPy's method needs
 LEAST_STEP = 1e-9  # of a coordinate: a search that moves less has ended
@@ -218,10 +218,10 @@ class Objective:
         def jacobian(x: Array) -> Array:
             here, columns = residuals(x), np.zeros((len(x), len(failure)))
             for i, step in enumerate(difference_steps(x)):
-                for nudge in [h for h in (step, -step) if 0 <= x[i] + h <= 1]:
-                    change = residuals(x + nudge * np.eye(len(x))[i], is_trial=False) - here
+                for signed_step in [h for h in (step, -step) if 0 <= x[i] + h <= 1]:
+                    change = residuals(x + signed_step * np.eye(len(x))[i], is_trial=False) - here
                     if np.isfinite(change).all():
-                        columns[i] = change / nudge
+                        columns[i] = change / signed_step
                         break
             return columns.T
 

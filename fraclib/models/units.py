@@ -35,6 +35,7 @@ def _balance(formulas: Iterable[sp.Expr], unknowns: Sequence[sp.Expr]) -> tuple[
     rows: list[np.ndarray] = []
 
     def dimension(part: sp.Expr) -> np.ndarray:
+        """The power of 1/time in `part`, as weights on the parameters. Adds to `rows`."""
         if part.is_Mul:
             return sum(map(dimension, part.args), zero)
         if part.is_Pow and part.exp.is_Number:

@@ -11,7 +11,7 @@ import sympy as sp
 from ..models.expressions import piecewise
 from ..models.expressions.definitions import MAX_FORMULA_SIZE
 from ..models.expressions.limits import FormulaError, checked_apply
-from ..models.expressions.parser import FUNCTIONS, TIME, exact
+from ..models.expressions.parser import FUNCTIONS, TIME, exact, reciprocal
 from ..models.expressions.past import Past
 
 AVOGADRO = 6.02214179e23  # as SBML Level 3 fixes it
@@ -26,17 +26,13 @@ class RateOf(sp.Function):
     is_real = True
 
 
-def _inverse(x: sp.Expr) -> sp.Expr:
-    return checked_apply(sp.Pow, [x, sp.S.NegativeOne])
-
-
 def _call(name: str, *operands: sp.Expr) -> sp.Expr:
     return checked_apply(FUNCTIONS[name], operands)
 
 
 def _quotient(x: sp.Expr, y: sp.Expr) -> sp.Expr:
     """x/y, rounded towards zero."""
-    ratio = x * _inverse(y)
+    ratio = x * reciprocal(y)
     return piecewise.Cases(
         _call("floor", ratio), piecewise.AtLeast(ratio, 0), _call("ceiling", ratio)
     )
@@ -64,17 +60,18 @@ SHARED |= {f"arc{name}": f"a{name}" for name in _RECIPROCALS.values()}
 _OPERATIONS: dict[str, Callable[..., sp.Expr]] = {
     **{name: FUNCTIONS[ours] for name, ours in SHARED.items()},
     **{name: _chained(kind) for name, kind in COMPARISONS.items()},
-    **{name: lambda x, f=f: _inverse(_call(f, x)) for name, f in _RECIPROCALS.items()},
+    **{name: lambda x, f=f: reciprocal(_call(f, x)) for name, f in _RECIPROCALS.items()},
     **{
-        f"arc{name}": lambda x, f=f: _call(f"a{f}", _inverse(x)) for name, f in _RECIPROCALS.items()
+        f"arc{name}": lambda x, f=f: _call(f"a{f}", reciprocal(x))
+        for name, f in _RECIPROCALS.items()
     },
     "plus": sp.Add,
     "times": sp.Mul,
     "minus": lambda x, y=None: -x if y is None else x - y,
-    "divide": lambda x, y: x * _inverse(y),
+    "divide": lambda x, y: x * reciprocal(y),
     "power": lambda x, y: checked_apply(sp.Pow, [x, y]),
-    "root": lambda degree, x: checked_apply(sp.Pow, [x, _inverse(degree)]),
-    "log": lambda base, x: _call("ln", x) * _inverse(_call("ln", base)),
+    "root": lambda degree, x: checked_apply(sp.Pow, [x, reciprocal(degree)]),
+    "log": lambda base, x: _call("ln", x) * reciprocal(_call("ln", base)),
     "quotient": _quotient,
     "rem": lambda x, y: x - y * _quotient(x, y),
     "and": piecewise.AllOf,
@@ -138,6 +135,7 @@ class MathReader:
             raise ValueError(f"{where} is too deeply nested, or a function calls itself") from None
 
     def _read(self, node: Any, scope: Scope) -> sp.Expr:
+        """The expression for one node. `scope` holds the local names."""
         kind = node.getType()
         self._size += scope.get(node.getName(), (None, 1))[1] if kind == libsbml.AST_NAME else 1
         if self._size > MAX_FORMULA_SIZE:
@@ -167,6 +165,7 @@ class MathReader:
             raise FormulaError(f"gives {name} {len(operands)} arguments") from None
 
     def _call(self, name: str, arguments: list[Any], scope: Scope) -> sp.Expr:
+        """The body of a function definition, with its arguments substituted."""
         function = self._functions.get(name)
         if function is None or function.getBody() is None:
             raise FormulaError(f"calls the function {name!r}, which the model does not define")

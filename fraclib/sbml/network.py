@@ -229,6 +229,7 @@ class Network:
 
 
 def _check_supported(model: Any) -> None:
+    """Refuse algebraic rules, constraints, fast reactions and too many species."""
     for rule in model.getListOfRules():
         if rule.isAlgebraic():
             raise ValueError(f"the algebraic rule 0 = {rule.getFormula()} is not supported")

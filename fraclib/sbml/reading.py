@@ -116,6 +116,7 @@ class _Translation:
                 )
 
     def _rate_of(self, formula: sp.Expr) -> sp.Expr:
+        """The time derivative of a formula, by the chain rule."""
         if formula not in self._rates_of:
             if formula.has(Past):
                 raise ValueError(f"the rate of {formula}, which is delayed, is not supported")

@@ -87,6 +87,7 @@ class _Writer:
         return SubElement(_list(self._body, kind), tag, attributes)
 
     def _write_quantities(self, definitions: Iterable[str]) -> None:
+        """Write the compartment, the species and the parameters."""
         model, home = self._model, _unused("population", self._ids.values())
 
         def identity(name: str) -> dict[str, str]:

@@ -104,6 +104,7 @@ def _branches(
     loose: Array,
     source: tuple[Model, float | None],
 ) -> Branches:
+    """A `Branches` table of `rows`, with its attributes set."""
     made = Branches(rows.copy())
     parts = curves, points, note, rows, loose, source
     for attribute, part in zip(Branches._metadata, parts, strict=True):

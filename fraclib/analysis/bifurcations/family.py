@@ -124,8 +124,8 @@ class Family:
         return float(min(max(value, self.low), self.high))
 
     def _neighbours(self, value: float) -> tuple[float, float]:
-        inside, nudge = self._in_range(value), DIFFERENCE_STEP * (self.high - self.low)
-        return self._in_range(inside - nudge), self._in_range(inside + nudge)
+        inside, step = self._in_range(value), DIFFERENCE_STEP * (self.high - self.low)
+        return self._in_range(inside - step), self._in_range(inside + step)
 
     def linearised(self, u: Array) -> tuple[Array, Array]:
         """F and its Jacobian, with a row for each state and then for each total."""

@@ -136,7 +136,7 @@ def _classify(curve: Curve, path: Path, low: float, high: float, beside: float) 
 def _crossing(at: list[Assessment], beside: list[Assessment], pole: float) -> tuple[str, complex]:
     """The kind of a crossing and its eigenvalue, or ("", 0) for one through zero.
 
-    The judgements are from either side of it: `at` the point, and a little further off.
+    The assessments are from either side of it: `at` the point, and a little further off.
     """
     fewer, more = sorted(at, key=lambda assessment: assessment.count)
     if delayed := [side.frequency for side in (more, fewer) if side.frequency is not None]:

@@ -110,6 +110,7 @@ class LyapunovClaim:
             return []
 
     def _read_names(self, definitions: Mapping[str, Any]) -> None:
+        """Collect the names that formulas may use, and parse the extra definitions."""
         model = self._model
         self._names = {star.name: star for star in self._stars.values()} | model.symbols
         for name in definitions:
@@ -189,6 +190,7 @@ class LyapunovClaim:
         }
 
     def _region(self, nonnegative: bool, zeros: Mapping[sp.Symbol, sp.Expr]) -> Region:
+        """The region of the claim, centred on the equilibrium."""
         sizes = {x: abs(float(value)) for x, value in self.equilibrium.state.items()}
         usual = max(sizes.values()) or max(map(abs, self._model.initial.values())) or 1.0
         centre = {x: star.xreplace(zeros) for x, star in self._stars.items()}
@@ -220,6 +222,7 @@ class LyapunovClaim:
             raise ValueError("the candidate uses no state")
 
     def _check_conditions(self) -> None:
+        """Raise ValueError unless the model's values and the equilibrium meet the conditions."""
         for x, value in self.equilibrium.state.items():
             if value < 0 and x not in self.region.signed:
                 raise ValueError(

@@ -56,13 +56,9 @@ def classify_terms(model: Model) -> InfectionTerms:
     return found
 
 
-def new_infections(model: Model) -> dict[str, sp.Expr]:
-    """The terms of each infected equation that are new infections, as declared or inferred."""
-    return classify_terms(model).new
-
-
 @lru_cache(maxsize=128)
 def _inferred(items: Items, infected: tuple[str, ...]) -> InfectionTerms:
+    """The new infections, as the terms of the equations alone suggest them."""
     equations, remainders = with_remainders(items)
     term_table = TermTable(equations, (*equations, *(name.name for name in remainders)))
     classifier = _TermClassifier(term_table, infected, _birth_rates(items, infected))

@@ -14,7 +14,8 @@ from scipy.sparse.csgraph import connected_components
 from ... import checks
 from ...checks import Array
 from ...models import Model
-from ...models.expressions.compiled import Equations, derivative
+from ...models.expressions.codegen import derivative
+from ...models.expressions.compiled import Equations
 from ...models.expressions.latex import latex, latex_name
 from ...models.expressions.parser import symbol, terms
 from ..structure.delay_equilibria import without_delays
@@ -23,7 +24,7 @@ from ..timeouts import time_limit
 from .conventions import ConventionWarning, convention_notes, convention_warnings
 from .disease_free import disease_free_state, starting_point, without_infection
 from .elimination import Formulas, solve_by_elimination
-from .infections import new_infections
+from .infections import classify_terms
 from .spectral_radius import radius_formula
 
 State = Mapping[str, Any]  # each value is a number or a formula
@@ -252,7 +253,7 @@ def next_generation(
         if name not in model.infected and column.any():
             raise ValueError(f"{name} feeds the infected states, so it belongs in infected=[...]")
 
-    new = new_infections(model)
+    new = classify_terms(model).new
     gains = Equations({s: new.get(s, sp.S.Zero) for s in model.states}, model.parameters, {})
     F = gains.jacobian(0, point, point)[np.ix_(rows, rows)]
     V = F - whole[:, rows]

@@ -15,7 +15,7 @@ from .outputs import outputs_of
 
 DIFFERENCE_STEP = 1e-4  # relative; central differences then err by about 1e-8
 DECIMALS = 7  # of an elasticity, which that error leaves
-LINEAR_RTOL, LINEAR_ATOL = 0.01, 1e-9  # a smooth output moves twice as far for twice the nudge
+LINEAR_RTOL, LINEAR_ATOL = 0.01, 1e-9  # a smooth output moves twice as far for twice the step
 SKIPPED = 1001  # of Sobol's points, whose first ones are too regular
 MAX_RUNS = 1_000_000
 Ranges = Mapping[str, tuple[float, float]] | Iterable[str] | None
@@ -59,11 +59,11 @@ def elasticities(
 def _slope(model: Model, name: str, output: Callable[[Model], float], base: float) -> float:
     """The derivative by the parameter's logarithm; one-sided at a bound, such as a share of 1."""
 
-    def change(nudges: int) -> float:
+    def change(steps: int) -> float:
         try:
             return (
                 output(
-                    varied(model, {name: model.parameters[name] * (1 + nudges * DIFFERENCE_STEP)})
+                    varied(model, {name: model.parameters[name] * (1 + steps * DIFFERENCE_STEP)})
                 )
                 - base
             )

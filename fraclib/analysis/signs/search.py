@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 
 from ...checks import Array
+from ...models.expressions.limits import FLOAT_DIGITS
 from .evaluation import ROUND_OFF, Evaluator
 from .region import Region, Substitution
 
@@ -19,7 +20,6 @@ ROUNDS, PARENTS, CHILDREN = 30, 60, 300  # of the descent from the lowest sample
 VERIFIED = 5  # of each length in digits, which are computed again in high precision
 DIGITS = 100  # of that arithmetic
 CERTAIN = 1e-50  # of the size of the terms: far above the round-off at those digits
-FLOAT_DIGITS = 17  # which spell any float
 
 
 class Counterexample(NamedTuple):

@@ -29,6 +29,7 @@ def counters(model: Model) -> list[str]:
     term_table = TermTable(kept, model.states)
 
     def is_complete(term: sp.Expr, factor: sp.Expr, rows: list[dict[sp.Expr, sp.Expr]]) -> bool:
+        """Whether the other `rows` balance the flow that a counter's term counts."""
         flows = [
             flow
             for row in rows

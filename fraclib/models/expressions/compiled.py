@@ -14,12 +14,11 @@ from ... import checks
 from ...checks import Array
 from ...solvers.system import System
 from . import extended_range
-from .codegen import Program, derivative as derivative
+from .codegen import Program, derivative
+from .extended_range import FAILURES
 from .parser import symbol
 from .piecewise import Comparison, Floor
 from .spelling import by_known_name
-
-FAILURES = ArithmeticError, ValueError, TypeError  # the last where a power comes out complex
 
 
 class Compiled:

@@ -79,6 +79,7 @@ class Definitions:
             raise ValueError(f"{where}, with its definitions written out, {error}") from None
 
     def _substitute(self, node: sp.Expr, limit: int) -> _Full:
+        """`node` with its definitions substituted, in at most `limit` operations."""
         if not node.args:
             return self._full.get(node, _Full(node))
         parts = [self._substitute(operand, limit) for operand in node.args]

@@ -18,6 +18,8 @@ SAFE = 1e60  # four factors of this size, and some ordinary ones, still fit in a
 SAFE_LOG = math.log(SAFE)
 MAX_LOG = 1e15  # a larger exponent is not known to within 1, and mpmath slows with its size
 NEAR_UNDERFLOW = (-760, -600)  # exponents at which a float loses digits, or is about to
+FAILURES = ArithmeticError, ValueError, TypeError  # the last where a power comes out complex
+
 _MP = mpmath.MPContext()  # our own, so that a user's mpmath.mp.dps has no effect
 
 
@@ -107,7 +109,7 @@ ON_FLOATS = vars(math) | {
     "heaviside": lambda x, at_zero: by_sign(x, 0.0, at_zero, 1.0),
     "by_sign": by_sign,
     "defined": defined,
-    "FAILURES": (ArithmeticError, ValueError, TypeError),
+    "FAILURES": FAILURES,
 }
 _IN_NUMPY = (
     "log sqrt sin cos tan asin acos atan tanh asinh acosh atanh "

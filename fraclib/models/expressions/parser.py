@@ -40,7 +40,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "step": lambda x: sp.Heaviside(x, 1),
     "floor": piecewise.Floor,
     "ceiling": lambda x: -checked_apply(piecewise.Floor, [-x]),
-    "mod": lambda x, y: x - y * checked_apply(piecewise.Floor, [x * _reciprocal(y)]),
+    "mod": lambda x, y: x - y * checked_apply(piecewise.Floor, [x * reciprocal(y)]),
     "factorial": sp.factorial,
     "piecewise": piecewise.Cases,
 }
@@ -116,7 +116,8 @@ _ALLOWED = (
 )
 
 
-def _reciprocal(x: sp.Expr) -> sp.Expr:
+def reciprocal(x: sp.Expr) -> sp.Expr:
+    """1/x, within the limits on formulas."""
     return checked_apply(sp.Pow, [x, sp.S.NegativeOne])
 
 
@@ -138,6 +139,7 @@ class _Parser:
         return self.tokens[int(placeholder.removeprefix("_"))]
 
     def read(self, node: ast.AST, depth: int = 0) -> sp.Expr:
+        """The expression for a node of the syntax tree, which lies `depth` levels down."""
         if depth > MAX_DEPTH:
             raise RecursionError
         match node:
@@ -151,7 +153,7 @@ class _Parser:
                 )
             case ast.BinOp(op=ast.Mult() | ast.Div()):
                 return checked_apply(
-                    sp.Mul, self._chain(node, ast.Mult, ast.Div, _reciprocal, depth)
+                    sp.Mul, self._chain(node, ast.Mult, ast.Div, reciprocal, depth)
                 )
             case ast.BinOp(op=ast.Pow(), left=base, right=exponent):
                 return self._power(base, self.read(exponent, depth + 1), depth)
@@ -192,6 +194,7 @@ class _Parser:
         return [*operands, self.read(node, depth + 1)]
 
     def _atom(self, token: re.Match[str]) -> sp.Expr:
+        """The number, declared name or built-in constant that a token stands for."""
         if token["number"]:
             return exact(checks.number(float(token[0]), f"{token[0]} in {self.where}"))
         name = token[0]

@@ -71,26 +71,38 @@ class Comparison(Condition):
 
 
 class Below(Comparison):
+    """The comparison left < right."""
+
     sign, latex_sign, truths = "<", "<", (1, 0, 0)
 
 
 class AtMost(Comparison):
+    """The comparison left ≤ right."""
+
     sign, latex_sign, truths = "<=", r"\leq", (1, 1, 0)
 
 
 class Equal(Comparison):
+    """The comparison left = right."""
+
     sign, latex_sign, truths = "==", "=", (0, 1, 0)
 
 
 class Unequal(Comparison):
+    """The comparison left ≠ right."""
+
     sign, latex_sign, truths = "!=", r"\neq", (1, 0, 1)
 
 
 class AtLeast(Comparison):
+    """The comparison left ≥ right."""
+
     sign, latex_sign, truths = ">=", r"\geq", (0, 1, 1)
 
 
 class Above(Comparison):
+    """The comparison left > right."""
+
     sign, latex_sign, truths = ">", ">", (0, 0, 1)
 
 
@@ -119,10 +131,14 @@ class Junction(Condition):
 
 
 class AllOf(Junction):
+    """The logical "and" of some conditions."""
+
     sign, latex_sign, decisive = "and", r"\text{ and }", 0
 
 
 class AnyOf(Junction):
+    """The logical "or" of some conditions."""
+
     sign, latex_sign, decisive = "or", r"\text{ or }", 1
 
 
