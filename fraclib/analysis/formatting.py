@@ -45,7 +45,9 @@ def escape(text: str) -> str:
     safe = re.sub(r"([\\`*_\[\]|$~])", r"\\\1", " ".join(text.split()))
     # At the start, these would open a quote, heading, list, rule, comment, target or directive.
     safe = re.sub(r"^(\d+(?=[.)](?: |$))|(?=[>#+=%:({-]))", r"\1\\", safe)
-    return safe.replace("&", "&amp;").replace("<", "&lt;")
+    safe = safe.replace("&", "&amp;").replace("<", "&lt;")
+    # Jupyter looks for mathematics after Markdown has removed the escapes, but not across tags.
+    return re.sub(r"\\[\\$]", r"<span>\g<0></span>", safe)
 
 
 def sentence(text: str) -> str:
