@@ -6,8 +6,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import pytest
-from workbooks import ROOT, fraclib
+from workbooks import ROOT, add_notebook
 
 from fraclib.locate import Workbook
 from fraclib.workbook import claims
@@ -19,7 +20,10 @@ FOUND = {key: claims.read(WORKBOOK.expected(key) / "claims.json") for key in WOR
 
 
 def shell(line, monkeypatch):
-    program, *arguments = shlex.split(line, comments=True)
+    words = shlex.split(line, comments=True)
+    while "=" in words[0]:
+        monkeypatch.setenv(*words.pop(0).split("=", 1))
+    program, *arguments = words
     if program == "cd":
         monkeypatch.chdir(*arguments)
     elif program == "make":  # a dry run: CI runs these targets themselves
@@ -29,14 +33,31 @@ def shell(line, monkeypatch):
         command = [sys.executable, "-m", "papermill", ROOT / notebook, *rest, "--prepare-only"]
         subprocess.run(command, check=True, capture_output=True)
     else:
-        done = fraclib(".", *arguments)
-        assert (program, done.returncode) == ("fraclib", 0), done.text
+        assert program in ("fraclib", "papermill")
+        command = [sys.executable, "-m", program, *arguments]
+        done = subprocess.run(command, capture_output=True, encoding="utf-8")
+        assert done.returncode == 0, done.stdout + done.stderr
+
+
+def add_short_svir(folder):
+    """A workbook with svir's model and settings, and one figure in place of the whole paper."""
+    cells = nbformat.read(WORKBOOK.notebook("svir"), 4).cells
+    (settings,) = (cell.source for cell in cells if "parameters" in cell.metadata.get("tags", ()))
+    opening = 'import fraclib as fl\nreport, paper = fl.Report("svir"), fl.load_model("svir")'
+    solving = "run = paper.with_values(values).solve((0, t_end), fl.Caputo(order))"
+    drawing = 'report.figure(1, fl.figures.trajectories(run, "S"), "The susceptible.")'
+    add_notebook(folder, "svir", settings, opening, solving, drawing, kernel="python3")
+    model = Workbook(folder).model("svir")
+    model.parent.mkdir(parents=True)
+    model.write_bytes(WORKBOOK.model("svir").read_bytes())
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 @pytest.mark.filterwarnings("ignore:neighbouring residuals are correlated by 0.84")  # as it shows
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if page.name == "experiments.md":  # its commands would run the whole paper four times
+        add_short_svir(tmp_path)
     names = {}
     blocks = re.findall(r"(?ms)^```(\w*)\n(.*?)^```", page.read_text("utf-8"))
     assert blocks
