@@ -67,10 +67,8 @@ def test_a_wheel_and_an_install_from_git_hold_the_package_and_the_workbook(
 def test_an_installed_copy_reproduces_a_paper_from_any_folder(installed, tmp_path):
     target, elsewhere = shutil.copytree(installed, tmp_path / "installed"), tmp_path / "elsewhere"
     elsewhere.mkdir()
-    # With one paper left the book is quick, and a mistaken use of the clone's notebooks shows.
-    for notebook in list((target / "fraclib" / "_workbook" / "notebooks").rglob("*.ipynb")):
-        if notebook.stem != "siqrv":
-            notebook.unlink()
+    # So that a mistaken use of the clone's notebooks would show.
+    (target / "fraclib" / "_workbook" / "notebooks" / "svir.ipynb").unlink()
     assert fraclib(elsewhere, "reproduce", "svir", PYTHONPATH=target).returncode == 2
 
     done = fraclib(elsewhere, "reproduce", "siqrv", "-o", "out", PYTHONPATH=target)
