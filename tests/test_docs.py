@@ -28,10 +28,6 @@ def shell(line, monkeypatch):
         monkeypatch.chdir(*arguments)
     elif program == "make":  # a dry run: CI runs these targets themselves
         subprocess.run(["make", "-n", *arguments], cwd=ROOT, check=True, capture_output=True)
-    elif arguments[:1] == ["papermill"]:  # likewise; test_study.py runs a small notebook so
-        _, notebook, *rest = arguments
-        command = [sys.executable, "-m", "papermill", ROOT / notebook, *rest, "--prepare-only"]
-        subprocess.run(command, check=True, capture_output=True)
     else:
         assert program in ("fraclib", "papermill")
         command = [sys.executable, "-m", program, *arguments]
