@@ -28,5 +28,5 @@ dependencies:
   - tqdm>=4.66
   - pip
   - pip:
-      - pymittagleffler>=0.2
+      - pymittagleffler>=0.2; sys_platform != 'darwin' or platform_machine != 'x86_64'
       - -e .[site]

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
-from pymittagleffler import GarrappaMittagLeffler
 from scipy.special import gammaln, rgamma
 
 from .. import checks
@@ -92,6 +91,10 @@ def _contour(z: Array, alpha: float, beta: float) -> Array:
     """Garrappa's inversion of the Laplace transform, without its library's faulty shortcuts."""
     if alpha > CONTOUR_ALPHA or not CONTOUR_BETA[0] <= beta <= CONTOUR_BETA[1]:
         return np.full_like(z, np.nan)
+    try:
+        from pymittagleffler import GarrappaMittagLeffler
+    except ImportError:  # it has no wheel for Intel Macs; the exact series takes over
+        return np.full_like(z, np.nan)
     method = GarrappaMittagLeffler()
     values = np.array([method.evaluate(point, alpha, beta) for point in z.tolist()], dtype=complex)
     return np.where(np.abs(values) * np.maximum(np.abs(z), 1) > CONTOUR_SMALLEST, values, np.nan)
@@ -151,5 +154,5 @@ def _exact_series(z: Array, alpha: float, beta: float) -> Array:
 def _too_slow(alpha: float) -> ValueError:
     return ValueError(
         f"alpha={alpha:g} is too small: near |z| = 1 the Mittag-Leffler function would take "
-        f"over {MAX_TERMS:,} terms"
+        f"over {MAX_TERMS:,} terms. If pymittagleffler is not installed, installing it may help"
     )

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import sys
 
 import mpmath
 import numpy as np
@@ -74,3 +75,9 @@ def test_closed_forms():
 def test_a_value_out_of_reach_is_refused(arguments, error, message):
     with pytest.raises(error, match=message):
         fl.mittag_leffler(*arguments)
+
+
+def test_it_works_without_pymittagleffler(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pymittagleffler", None)
+    x = np.array([0.1, 3, 5, 7, 30])
+    assert fl.mittag_leffler(-x, 0.5) == pytest.approx(erfcx(x), rel=1e-10)
