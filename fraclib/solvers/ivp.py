@@ -169,7 +169,7 @@ def make_problem(
     if dy0 is not None and max(orders) <= 1:
         raise ValueError("dy0 applies only to orders above 1, where y'(0) is free")
     if not capabilities.any_orders and (len(orders) > 1 or orders[0] > 1):
-        raise ValueError("a fixed-step method takes one order of at most 1; use the default method")
+        raise ValueError(f"{method} takes one order of at most 1; use the default method")
     if max(orders) > 1:
         problem = _with_velocities(problem, dy0)
     return problem, times

@@ -3,6 +3,7 @@
 import importlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from .. import checks
@@ -39,6 +40,7 @@ class Method:
         return getattr(importlib.import_module(module, __package__), name)
 
 
+_scheme = partial(Method, any_orders=True)
 DEFAULT_METHOD = "collocation"
 METHODS = {
     "collocation": Method(
@@ -51,13 +53,15 @@ METHODS = {
         singular_start=True,
         ensembles=True,
     ),
-    "euler": Method(".fixed_step.explicit:euler", ("step", "memory")),
-    "grunwald-letnikov": Method(".fixed_step.explicit:grunwald_letnikov", ("step", "subtract_y0")),
-    "toufik-atangana": Method(".fixed_step.explicit:toufik_atangana", ("step", "drop_start")),
-    "newton-polynomial": Method(".fixed_step.explicit:newton_polynomial", ("step", "drop_start")),
-    "l1": Method(".fixed_step.l1:l1", ("step", "implicit")),
-    "predictor-corrector": Method(".fixed_step.predictor_corrector:predictor_corrector", ("step",)),
-    "laplace": Method(".fixed_step.laplace:laplace_iteration", ("step", "iterations")),
+    "euler": _scheme(".fixed_step.explicit:euler", ("step", "memory")),
+    "grunwald-letnikov": _scheme(".fixed_step.explicit:grunwald_letnikov", ("step", "subtract_y0")),
+    "toufik-atangana": _scheme(".fixed_step.explicit:toufik_atangana", ("step", "drop_start")),
+    "newton-polynomial": _scheme(".fixed_step.explicit:newton_polynomial", ("step", "drop_start")),
+    "l1": _scheme(".fixed_step.l1:l1", ("step", "implicit")),
+    "predictor-corrector": _scheme(
+        ".fixed_step.predictor_corrector:predictor_corrector", ("step",)
+    ),
+    "laplace": _scheme(".fixed_step.laplace:laplace_iteration", ("step", "iterations")),
 }
 # The optional arguments of `solve` itself.
 COMMON_OPTIONS = (

@@ -13,7 +13,7 @@ from ...checks import Array
 from ..problem import Problem
 from ..solution import Solution
 from .stepping import HistoryConvolution, march, require_caputo
-from .weights import binomials, moments
+from .weights import binomials, by_state, moments
 
 # Newton's form of f within a step is f + s ∇f + s (s + 1)/2 ∇²f. These are its powers of s.
 NEWTON_FORM = np.array([[1, 0, 0], [0, 1, 0], [0, 1 / 2, 1 / 2]])
@@ -34,7 +34,7 @@ def euler(problem: Problem, *, step: float | None = None, memory: bool = True) -
     require_caputo(problem, "Euler's scheme without memory")
 
     def newest(beta: float, lags: int) -> Array:
-        return np.pad(moments(beta, 1, 0), [(0, 0), (0, lags - 1)], mode="edge")
+        return np.pad(moments(beta, 1, 0), [(0, 0), (0, lags - 1)])
 
     return _solve(problem, step, "memoryless Euler", newest)
 
@@ -99,18 +99,24 @@ def _steps(
     weights: Weights, dropped: int, fading: bool, problem: Problem, t: Array, h: float
 ) -> tuple[Array, dict[str, Array]]:
     a, b, beta = problem.operator.weights
-    y = np.outer(binomials(beta, len(t))[1:] if fading else np.ones(len(t)), problem.y0)
-    if problem.operator.continuous:
-        y[1:] -= a * problem.system.rate(t[0], y[0])
-    sums = [
-        HistoryConvolution(b * h**beta * row[None], y.shape[1]) for row in weights(beta, len(t) - 1)
-    ]
+    y = np.zeros((len(t), len(problem.y0)))  # each row holds its change until its step is taken
+    y[0] = problem.y0
+    if fading:
+        y[1:] = y[0] * by_state(lambda order: binomials(order, len(t))[None], beta)[0, 2:]
+    rows = b * h**beta * by_state(lambda order: weights(order, len(t) - 1), beta)
+    sums = [HistoryConvolution(row[None], y.shape[1]) for row in rows]
+    jumps = np.any(a)
+    last = problem.system.rate(t[0], y[0]) if problem.operator.continuous else 0.0
     differences: list[Array] = []  # f, ∇f and ∇²f, as far as they exist yet
     for k in range(len(t) - 1):
         earlier, differences = differences, [problem.system.rate(t[k], y[k])]
         for before in earlier[: len(sums) - 1]:
             differences.append(differences[-1] - before)
-        y[k + 1] += a * differences[0]
+        change = y[k + 1]
+        if jumps:
+            change += a * (differences[0] - last)
+            last = differences[0]
         for j, history in enumerate(sums):
-            y[k + 1] += history.push(differences[j] if k >= max(j, dropped) else 0.0)[0]
+            change += history.push(differences[j] if k >= max(j, dropped) else 0.0)[0]
+        change += y[k]
     return y, {}

@@ -1,15 +1,16 @@
 """The L1 scheme for the Caputo derivative, split into a Markov term and a memory trace."""
 
-import math
 from functools import partial
 
 import numpy as np
+from scipy.special import gamma
 
 from ...checks import Array
 from ..newton import solve_implicit
 from ..problem import Problem, SolverError
 from ..solution import Solution
 from .stepping import HistoryConvolution, march, require_caputo
+from .weights import by_state, power_differences
 
 
 def l1(problem: Problem, *, step: float | None = None, implicit: bool = False) -> Solution:
@@ -30,9 +31,10 @@ def l1(problem: Problem, *, step: float | None = None, implicit: bool = False) -
 def _l1(
     problem: Problem, t: Array, h: float, implicit: bool = False
 ) -> tuple[Array, dict[str, Array]]:
-    order, system = problem.operator.orders[0], problem.system
-    gain = np.full_like(problem.y0, h**order * math.gamma(2 - order))
-    history = HistoryConvolution(np.diff(np.arange(len(t) + 1) ** (1 - order))[None], len(gain))
+    order, system, lags = problem.weights[2], problem.system, np.arange(1.0, len(t))
+    gain = np.full_like(problem.y0, h**order * gamma(2 - order))
+    weights = by_state(lambda alpha: np.r_[0, power_differences(lags, 1 - alpha)][None], order)
+    history = HistoryConvolution(weights, len(gain))
     y, memory = np.full((len(t), len(gain)), np.nan), np.zeros((len(t) + 1, len(gain)))
     y[0] = problem.y0
     for n in range(1, len(t)):

@@ -6,7 +6,7 @@ from ...checks import Array
 from ..problem import Problem
 from ..solution import Solution
 from .stepping import HistoryConvolution, march
-from .weights import moments
+from .weights import by_state, moments
 
 
 def predictor_corrector(problem: Problem, *, step: float | None = None) -> Solution:
@@ -25,17 +25,21 @@ def predictor_corrector(problem: Problem, *, step: float | None = None) -> Solut
 def _predict_and_correct(problem: Problem, t: Array, h: float) -> tuple[Array, dict[str, Array]]:
     a, b, beta = problem.operator.weights
     # Of a step at each lag, the weights of a constant, and of a line's value at each end.
-    rectangle, right = b * h**beta * moments(beta, len(t), 1)
+    rectangle, right = b * h**beta * by_state(lambda order: moments(order, len(t), 1), beta)
     left = rectangle - right
 
     y = np.empty((len(t), len(problem.y0)))
     y[0] = problem.y0
     f = f0 = problem.system.rate(t[0], y[0])
     base = y[0] - a * f0 if problem.operator.continuous else y[0]
-    history = HistoryConvolution(np.array([rectangle[:-1], left[:-1] + right[1:]]), len(f))
+    weights = np.array([rectangle[:-1], left[:-1] + right[1:]])
+    weights[1, 1] += right[1]  # the sum has no lag 0, so its weight at lag 1 is all change
+    history = HistoryConvolution(weights, len(f))
+    sums, implicit = np.array([base, base - right[1] * f0]), a + right[1]
+    by_rectangles, by_trapezoids = sums
     for n in range(1, len(t)):
-        by_rectangles, by_trapezoids = history.push(f)
-        predicted = problem.system.rate(t[n], base + a * f + by_rectangles)
-        y[n] = base + (a + right[1]) * predicted + by_trapezoids - right[n + 1] * f0
+        sums += history.push(f)
+        by_trapezoids -= right[n + 1] * f0
+        y[n] = by_trapezoids + implicit * problem.system.rate(t[n], by_rectangles + a * f)
         f = problem.system.rate(t[n], y[n])
     return y, {}

@@ -63,29 +63,32 @@ class HistoryConvolution:
     """The sum of weights[n - k] x[k] over k < n, for x that arrive one by one, in O(n log² n).
 
     Whenever 2^j values have arrived since a multiple of 2^(j+1), one FFT adds their share to
-    the next 2^j sums (Hairer, Lubich and Schlichte, 1985).
+    the next 2^j sums (Hairer, Lubich and Schlichte, 1985). Its round-off is in proportion to the
+    largest weight, so the lags up to BLOCK are left out of it and summed directly.
     """
 
     def __init__(self, weights: Array, states: int) -> None:
-        self._weights = weights  # (sums, lag)
-        self._x = np.zeros((weights.shape[1], states))
-        self._far = np.zeros((weights.shape[1], len(weights), states))
+        """`weights` has the shape (sums, lags, 1 or states)."""
+        sums, lags, _ = weights.shape
+        self._weights = np.pad(weights, [(0, 0), (0, BLOCK), (0, 0)])
+        self._near = self._weights[:, BLOCK:0:-1].transpose(0, 2, 1).copy()
+        self._weights[:, : BLOCK + 1] = 0
+        self._x = np.zeros((states, BLOCK + lags))  # with BLOCK zeros before the start
+        self._far = np.zeros((lags, sums, states))
         self._n = 0
 
     def push(self, x: Array | float) -> Array:
         """Add the next value, and return the next sum for each row of weights."""
-        self._x[self._n] = x
+        self._x[:, BLOCK + self._n] = x
         n = self._n = self._n + 1
-        recent = n % BLOCK
-        if recent:
-            return self._far[n] + self._weights[:, recent:0:-1] @ self._x[n - recent : n]
-        size = n & -n
-        ahead = self._far[n : n + size]
-        length = fft.next_fast_len(size + len(ahead), real=True)
-        kernel = fft.rfft(self._weights[:, : size + len(ahead)].T, length, axis=0)
-        spectrum = kernel[:, :, None] * fft.rfft(self._x[n - size : n], length, axis=0)[:, None]
-        ahead += fft.irfft(spectrum, length, axis=0)[size : size + len(ahead)]
-        return self._far[n]
+        if n % BLOCK == 0:
+            size = n & -n
+            ahead, past = self._far[n : n + size], self._x[:, BLOCK + n - size : BLOCK + n]
+            length = fft.next_fast_len(size + len(ahead), real=True)
+            kernel = fft.rfft(self._weights[:, : size + len(ahead)].swapaxes(0, 1), length, axis=0)
+            spectrum = kernel * fft.rfft(past.T, length, axis=0)[:, None]
+            ahead += fft.irfft(spectrum, length, axis=0)[size : size + len(ahead)]
+        return self._far[n] + np.vecdot(self._near, self._x[:, n : n + BLOCK])
 
 
 def on_grid(problem: Problem, t: Array, y: Array, **extras: Any) -> Solution:
@@ -114,13 +117,13 @@ def march(
         cause = "the solution blows up, or f returns NaN or infinity"
         remedy = "Solve with the default method to tell the equations from the scheme"
     else:
-        time, eigenvalue = found
+        time, eigenvalue, a = found
         cause = (
             f"the {name} scheme is unstable at step {h:g}: from t = {time:g} it amplifies "
             f"the eigenvalue {eigenvalue:.4g}, which the equations damp"
         )
         remedy = SHORTER
-        if abs(problem.operator.weights[0] * eigenvalue) >= 1:
+        if abs(a * eigenvalue) >= 1:
             remedy = "No step is short enough, since |aλ| ≥ 1. Use the default method"
     if good < len(t):
         raise SolverError(t[good - 1], cause, remedy)
@@ -132,14 +135,17 @@ def march(
 
 def _first_instability(
     problem: Problem, t: Array, y: Array, h: float, scheme: Scheme
-) -> tuple[float, complex] | None:
-    """The first damped eigenvalue λ on the path for which the scheme makes D y = λ y grow."""
+) -> tuple[float, complex, float] | None:
+    """The first damped eigenvalue λ on the path for which the scheme makes D y = λ y grow.
+
+    Returns its time, λ, and the operator's a for its mode.
+    """
     picks = np.r_[np.geomspace(1, len(t), PROBES // 2) - 1, np.linspace(0, len(t) - 1, PROBES // 2)]
     at = np.unique(picks.astype(int))
     jacobians = problem.system.jacobians(
         t[at].tolist(), y[at], problem.system.rates(t[at].tolist(), y[at])
     )
-    eigenvalues = np.linalg.eigvals(finite(jacobians)).astype(complex)
+    eigenvalues, orders = _modes(problem, finite(jacobians), h)
     damped = (eigenvalues.real < 0) & (eigenvalues.imag >= 0)
     if not damped.any():
         return None
@@ -149,11 +155,30 @@ def _first_instability(
         return (rates * pairs.view(complex)).view(float)
 
     y0 = np.tile([1.0, 0.0], len(rates))
-    trial = dataclasses.replace(problem, system=Function(linear, len(y0), (), None, False), y0=y0)
+    operator = problem.operator
+    if len(operator.orders) > 1:
+        operator = operator.with_order(np.repeat(orders[damped], 2))
+    system = Function(linear, len(y0), (), None, False)
+    trial = dataclasses.replace(problem, system=system, operator=operator, y0=y0)
     steps = min(max(len(t) - 1, 20), TRIAL_STEPS)
     sizes = np.abs(scheme(trial, h * np.arange(steps + 1), h)[0].view(complex))
     grown = ~(sizes[-steps // 4 :].max(axis=0) <= 1.01)  # NaN counts as growth
-    return (float(times[grown][0]), _plain(rates[grown][0])) if grown.any() else None
+    if not grown.any():
+        return None
+    a = operator.with_order(orders[damped][grown][0]).weights[0]
+    return float(times[grown][0]), _plain(rates[grown][0]), a
+
+
+def _modes(problem: Problem, jacobians: Array, h: float) -> tuple[Array, Array]:
+    """The eigenvalues, and the order of each: that of the state which takes most part in it."""
+    orders, (a, b, beta) = np.array(problem.operator.orders), problem.weights
+    if len(orders) == 1:
+        values = np.linalg.eigvals(jacobians).astype(complex)
+        return values, np.broadcast_to(orders, values.shape)
+    gains = a + b * h**beta
+    values, vectors = np.linalg.eig(gains[:, None] * jacobians)
+    states = np.abs(vectors.mT * np.linalg.pinv(vectors)).argmax(axis=-1)
+    return values.astype(complex) / gains[states], orders[states]
 
 
 def _is_harmless(problem: Problem, t: Array, y: Array, h: float, scheme: Scheme) -> bool:
