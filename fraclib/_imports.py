@@ -32,6 +32,7 @@ ALIASES = {
     "fraclib.analysis.typeset": "fraclib.analysis.verification.typeset",
     "fraclib.claims": "fraclib.workbook.claims",
     "fraclib.cli": "fraclib.workbook.cli",
+    "fraclib.figures.branches": "fraclib.figures.bifurcation",
     "fraclib.models.choices": "fraclib.models.expressions.piecewise",
     "fraclib.models.compiled": "fraclib.models.expressions.compiled",
     "fraclib.models.definitions": "fraclib.models.expressions.definitions",
