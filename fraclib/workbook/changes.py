@@ -1,6 +1,7 @@
 """What a reader has changed, and which of a notebook's results each change reaches."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from types import ModuleType
@@ -13,7 +14,7 @@ from .dataflow import LOAD_MODEL, SIMPLE, Dataflow, Step, steps
 from .results import OVERRIDES_VARIABLE
 from .runner.parameters import VALUES, defaults
 
-INJECTED = "# Parameters"  # the first line of the cell in which papermill sets its overrides
+INJECTED = "# Parameters\n"  # the first line of the cell in which papermill sets its overrides
 LONGEST_VALUE = 60  # characters of a setting's value that a mark shows
 UNKNOWN = object()  # the default of a setting that we know only as an override
 
@@ -159,15 +160,18 @@ class ChangeTracker:
 
     def _settings_edited_by(self, step: Step) -> set[str]:
         """The settings to which a statement assigns. A loop's variable is not one."""
-        if self._is_injected:
-            self._defaults = dict.fromkeys(step.binds, UNKNOWN) | self._defaults
-            return {*step.binds}
-        settings = self._defaults.keys()
         if not isinstance(step.node, SIMPLE):
             return set()
-        if OVERRIDES_VARIABLE in os.environ:  # under the runner, later cells are not a reader's
-            return {name for name in settings & step.binds if not self._flow.is_bound(name)}
-        return settings & (step.binds | step.mutates)
+        overrides = os.environ.get(OVERRIDES_VARIABLE)
+        if overrides is None:
+            return self._defaults.keys() & (step.binds | step.mutates)
+        # Under the runner, only the parameters cell and the overrides can be a reader's.
+        if self._is_injected and (overridden := step.binds & {*re.findall(r"(\w+) = ", overrides)}):
+            self._defaults = dict.fromkeys(overridden, UNKNOWN) | self._defaults
+            return {*overridden}
+        return {
+            name for name in self._defaults.keys() & step.binds if not self._flow.is_bound(name)
+        }
 
     def _loaded_by(self, step: Step) -> set[Change]:
         """The edited model files, if a statement loads a model."""

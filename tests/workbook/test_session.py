@@ -140,6 +140,14 @@ def test_settings_at_their_defaults_and_loops_are_no_change(opened):
     assert "Changed" not in opened("for t_end in (2, 3):\n    report.say('{t}', t=t_end)")
 
 
+def test_under_the_runner_a_notebooks_own_code_is_no_change(run, monkeypatch):
+    monkeypatch.setenv("FRACLIB_OVERRIDES", "other = 2")
+    run(OPENING.replace("toy", "another name") + "\nfl.Report('toy')")
+    run(SETTINGS)
+    assert run("# Parameters\nbeta = 0.3\nt_end = 7 * t_end\nprint(beta, t_end)") == ""
+    assert "Changed: other = 2" in run("# Parameters\nother = 2")
+
+
 def test_settings_above_the_first_report_count(run):
     run(SETTINGS.replace("1.0\n", "2.0\n"))
     assert "t\\_end = 2.0" in run(OPENING + "\nreport.say('{t}', t=t_end)")
