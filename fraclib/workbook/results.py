@@ -28,6 +28,7 @@ OVERRIDES_VARIABLE = "FRACLIB_OVERRIDES"
 NO_PICTURES_VARIABLE = "FRACLIB_NO_PICTURES"  # set by a study, which draws its own
 RESULTS = ("figure_", "table_", "claims")  # how the name of a result starts
 COMPARED = ("figure_*.csv", "figure_*.json", "table_*.csv", "claims.json", TOLERANCES)
+CAPTION = re.compile(r"\*\*(Figure|Table) ([\w.-]+)\.\*\*.*")  # as a Report writes it
 REPLACED = ".old"  # ends the name of the results that are being replaced
 PRINT_DPI = 300
 MAX_SHAPES = 2000  # cells or markers of one series that an SVG holds as vectors

@@ -5,7 +5,6 @@ import os
 import platform
 import time
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib.metadata import version
@@ -26,7 +25,6 @@ from .parameters import as_json, defaults, distribute, needs_data, suspects
 from .refresh import refresh as refresh_workbook, refresh_lessons
 
 PACKAGES = ("fraclib", "numpy", "scipy", "sympy", "pandas", "matplotlib", "salib", "papermill")
-WAKE_EVERY = 0.2  # seconds; on some systems a wait without a limit lets no signal through
 Progress = Callable[[str, int, int], None]
 
 
@@ -117,18 +115,13 @@ def reproduce(
             return Outcome(key, "skipped", output / key, 0.0, {})
         return _run_paper(workbook, key, parameters[key], output, kernels, refresh, progress)
 
-    pool = ThreadPoolExecutor(checks.count(jobs, "jobs"))
-    futures = [pool.submit(run, key) for key in parameters]
     try:
-        while wait(futures, timeout=WAKE_EVERY).not_done:
-            pass
+        outcomes = kernels.map(run, parameters, jobs)
     finally:
-        kernels.stop()
-        pool.shutdown()
         _gather_claims(workbook, output)
     if refresh and not chosen:
         refresh_lessons(workbook, Kernels(timeout))
-    return [outcome for future in futures if (outcome := future.result())]
+    return [outcome for outcome in outcomes if outcome]
 
 
 def _prepare_output(workbook: Workbook, keys: Sequence[str], output: Path) -> None:

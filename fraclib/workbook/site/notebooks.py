@@ -21,13 +21,13 @@ from ...analysis.formatting import escape
 from ...locate import CURVES_MIME, SLIDERS_NOTE_CLASS, SLIDERS_TEXT
 from ..claims import MARKS
 from ..runner.kernels import read_notebook
+from ..results import CAPTION
 from ..runner.refresh import KERNEL, store_outputs
 from . import markdown, transient
 from .contents import FORMATS, HEADING, Book, Chapter
 from .pages import html
 
 OPEN = {"parameters", "injected-parameters", "show-input"}  # tags of cells whose code is not folded
-CAPTION = re.compile(r"\*\*(Figure|Table) ([\w.-]+)\.\*\*.*")  # as Report writes it
 # A link to a claim that is worded as its verdict: <a href="#claim-r0">✔ Confirmed</a>
 VERDICT_LINK = re.compile(
     rf'(?i)<a href="#claim-[\w.-]+">[{"".join(MARKS.values())}] (?P<verdict>{"|".join(MARKS)})</a>'

@@ -3,7 +3,6 @@
 import copy
 import itertools
 import math
-import re
 import shutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -24,7 +23,6 @@ from . import tidy
 from .plan import plan
 
 MAX_RUNS = 100
-CAPTION = re.compile(r"\*\*(Figure|Table) ([\w.-]+)\.\*\*")  # as Report writes it
 SHARED = "shared"  # the job that computes what the varied settings do not change
 
 
@@ -244,5 +242,5 @@ def _drop_varying(folder: Path, key: str) -> None:
     """Remove what the shared job got from varying cells, which it ran only for what they define."""
     for cell in read_notebook(folder / f"{key}.ipynb").cells:
         for output in cell.get("outputs", []) if cell.metadata.get("varying") else []:
-            if caption := CAPTION.match(output.get("data", {}).get("text/markdown", "")):
+            if caption := results.CAPTION.match(output.get("data", {}).get("text/markdown", "")):
                 (folder / f"{caption[1].lower()}_{caption[2]}.csv").unlink(missing_ok=True)
