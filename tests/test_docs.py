@@ -52,7 +52,7 @@ def add_short_svir(folder):
 @pytest.mark.filterwarnings("ignore:neighbouring residuals are correlated by 0.84")  # as it shows
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    if page.name == "experiments.md":  # its commands would run the whole paper four times
+    if page.name in ("experiments.md", "reproducing.md"):  # tests/notebooks runs the whole paper
         add_short_svir(tmp_path)
     names = {}
     blocks = re.findall(r"(?ms)^```(\w*)\n(.*?)^```", page.read_text("utf-8"))

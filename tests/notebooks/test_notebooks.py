@@ -12,6 +12,7 @@ import fraclib as fl
 from fraclib.locate import Workbook
 from fraclib.workbook import claims, statements
 from fraclib.workbook.runner.parameters import defaults
+from fraclib.workbook.verdicts import report_card
 
 WORKBOOK = Workbook(ROOT)
 PRINTED = {"seiqrv": (4, 1), "siqrv": (6, 3), "svir": (7, 2), "seiqhrm": (0, 1), "sewqrv": (10, 0)}
@@ -85,6 +86,13 @@ def test_stored_outputs_are_there_and_clean(path):
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert not [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"]
     assert str(ROOT) not in json.dumps(outputs)
+
+
+def test_the_waves_stored_scorecard_is_that_of_its_expected_claims():
+    """nbval skips the wave's fits, and so its scorecard."""
+    [*_, cell] = [c for c in nbformat.read(WORKBOOK.notebook("wave"), 4).cells if "outputs" in c]
+    found = claims.read(WORKBOOK.expected("wave") / "claims.json")
+    assert cell.outputs[0].data["text/markdown"] == report_card(found)
 
 
 def test_a_verdict_is_computed_from_its_tests():

@@ -20,8 +20,8 @@ from nbformat.v4 import new_markdown_cell
 from ...analysis.formatting import escape
 from ...locate import CURVES_MIME, SLIDERS_NOTE_CLASS, SLIDERS_TEXT
 from ..claims import MARKS
-from ..runner.kernels import read_notebook
 from ..results import CAPTION
+from ..runner.kernels import read_notebook
 from ..runner.refresh import KERNEL, store_outputs
 from . import markdown, transient
 from .contents import FORMATS, HEADING, Book, Chapter
