@@ -48,6 +48,7 @@ def autonomous(model: Model, t: float | None, what: str) -> Model:
     changes = {**zeros, TIME: held}
     frozen = with_equations(model, {s: e.xreplace(changes) for s, e in model.equations.items()})
     frozen.new_infections = {s: e.xreplace(changes) for s, e in model.new_infections.items()}
+    frozen._held_time = None if t is None else held
     for state in varying.keys() - set(accumulating_states(model)):
         equation = frozen.equations[state]
         poles = [

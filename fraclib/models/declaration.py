@@ -15,7 +15,7 @@ from ..solvers.ivp import ORDINARY
 from . import flows as flow_tools, values as value_tools
 from .expressions.compiled import check_rates, evaluate_formulas
 from .expressions.definitions import Definitions, dependency_order, expand_lags
-from .expressions.parser import check_name, exact, parse, symbol
+from .expressions.parser import TIME, check_name, exact, parse, symbol
 from .expressions.past import Past, delays_in, undelayed
 from .expressions.spelling import by_known_name, warn_of_duplicate_spellings
 from .orders import ORDER_WORD, OrderNames, order_names, order_of, read_operator
@@ -46,6 +46,7 @@ class Declaration:
     raise_rates = False
     order_names: tuple[str, ...] = ()
     _raised: tuple[str, ...] = ()
+    _held_time: sp.Expr | None = None  # at which an analysis holds coefficients, also in copies
 
     def __init__(
         self,
@@ -198,6 +199,9 @@ class Declaration:
             state: self._expand(text, f"new_infections for {state}")
             for state, text in gains.items()
         }
+        if self._held_time is not None:
+            for table in self.equations, self.new_infections:
+                table.update({s: e.xreplace({TIME: self._held_time}) for s, e in table.items()})
         self._delays = delays_in(self.equations.values())
         written = delays_in([*self._written.values(), *self._definitions.values()])
         self._in_delays = {  # the names that set a delay, or that a delayed definition uses
