@@ -21,7 +21,7 @@ import sympy
 from timing import FIRST_RELEASE, LAST_RELEASE, Row, best_times, peak_memory, release
 
 import fraclib
-from fraclib.analysis.sensitivity.outputs import outputs_of
+from fraclib.analysis.sensitivity.driver import Driver, measure_of
 
 Task = Callable[[], Any]
 KEEP_UP = 0.9  # of the last release's speed, which every row must reach
@@ -70,6 +70,29 @@ def sobol(fl: Any) -> Task:
         return float(member.solve((0, 200), operator).at(200)[state])
 
     return lambda: fl.sobol_indices(model, output, names, samples=128)["total"]
+
+
+def prcc(fl: Any) -> Task:
+    """R0 of three age groups, each with vaccination, cases without symptoms, births and deaths."""
+    flows, initial = {}, {}
+    for age in range(3):
+        S, V, E, A, I, R = states = [f"{letter}{age}" for letter in "SVEAIR"]
+        flows |= {f"-> {S}": "births", f"{S} -> {V}": f"nu*{S}", f"{V} -> {S}": f"w*{V}"}
+        flows |= {f"{S} -> {E}": f"force*{S}", f"{V} -> {E}": f"leak*force*{V}"}
+        flows |= {f"{E} -> {A}": f"p*sigma*{E}", f"{E} -> {I}": f"(1 - p)*sigma*{E}"}
+        flows |= {f"{A} -> {R}": f"gamma*{A}", f"{I} -> {R}": f"gamma*{I}"}
+        flows |= {f"{state} ->": f"mu*{state}" for state in states}
+        initial |= dict.fromkeys(states, 0) | {S: 990, I: 10}
+    rates = {"beta": 0.6, "sigma": 0.3, "gamma": 0.2, "nu": 0.01, "w": 0.02, "mu": 1e-3}
+    force = "beta*(I0 + I1 + I2 + (A0 + A1 + A2)/2)/N"
+    model = fl.Model(
+        flows=flows,
+        parameters=rates | {"births": 1, "leak": 0.3, "p": 0.4},
+        initial=initial,
+        definitions={"force": force, "N": " + ".join(initial)},
+        infected=[state for state in initial if state[0] in "EAI"],
+    )
+    return lambda: fl.rank_correlations(model, samples=200)["prcc"]
 
 
 def fitted(fl: Any) -> Any:
@@ -229,6 +252,7 @@ MORE_WORK = {
         lambda t, y: -y, 10, method="predictor-corrector", step=1e-3
     ),
     "Derivative of 100,000 samples": Work(derivative, KEEP_UP),
+    "PRCC of R0, 18 states": Work(prcc, 3, 1),
     "Slider move": Work(slider, KEEP_UP, 3),
     "First solve in a new process, by the clock": Work(new_process, KEEP_UP, wall=True),
 }
@@ -241,7 +265,7 @@ def against_first_release(folder: Path, word: str = "") -> Iterator[Row]:
 def against_last_release(folder: Path, word: str = "") -> Iterator[Row]:
     rows = {
         f"{name}, against {LAST_RELEASE}": work._replace(
-            target=KEEP_UP, rounds=MORE_ROUNDS * work.rounds
+            target=KEEP_UP if name in WORK else work.target, rounds=MORE_ROUNDS * work.rounds
         )
         for name, work in (WORK | MORE_WORK).items()
     }
@@ -270,8 +294,9 @@ def working_memory() -> Iterator[Row]:
         return float(member.solve((0, 200), fraclib.Caputo(0.9)).y[3, -1])
 
     def run(members: int) -> Any:
-        rates = np.linspace(0.03, 0.06, members)
-        return outputs_of(output, (model.replace({"alpha": rate}) for rate in rates))
+        rows = [{"alpha": rate} for rate in np.linspace(0.03, 0.06, members)]
+        with Driver("memory", jobs=1, progress=False) as driver:
+            return driver.numbers(measure_of(model, output, None), rows)
 
     run(2)  # compiles the model
     few, many = (peak_memory(partial(run, members)) for members in (1024, 16_384))

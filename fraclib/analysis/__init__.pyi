@@ -10,13 +10,14 @@ from .reproduction.next_generation_matrix import (
     r0_formula as r0_formula,
 )
 from .sensitivity.correlations import rank_correlations as rank_correlations
+from .sensitivity.driver import SweepWarning as SweepWarning
 from .sensitivity.indices import (
     elasticities as elasticities,
     sample_models as sample_models,
     sobol_indices as sobol_indices,
 )
 from .sensitivity.maps import ParameterMap as ParameterMap, parameter_map as parameter_map
-from .sensitivity.sweeps import Sweep as Sweep, SweepWarning as SweepWarning, sweep as sweep
+from .sensitivity.sweeps import Sweep as Sweep, sweep as sweep
 from .steady_states.search import equilibria as equilibria
 from .steady_states.stability import Equilibria as Equilibria, Equilibrium as Equilibrium
 from .verification.comparison import FormulaCheck as FormulaCheck

@@ -66,10 +66,10 @@ def solve_in_batches(
 ) -> list[Solution | None]:
     """Solve jobs as ensembles. A job that must be solved separately gets None.
 
-    Jobs share an ensemble if they have the same equations and breakpoints. Their operators must
-    differ in the order alone. Where f has a delay, or jumps as a state crosses a threshold, each
-    job needs short steps at different times, so it is left out. Batches hold multiples of `unit`
-    jobs.
+    Jobs share an ensemble if they have the same equations and breakpoints. Their operators may
+    differ, but not in their convention at the start. Where f has a delay, or jumps as a state
+    crosses a threshold, each job needs short steps at different times, so it is left out. Batches
+    hold multiples of `unit` jobs.
     """
     groups: dict[tuple[Any, ...], _Group] = {}
     for i, (model, operator) in enumerate(jobs):
@@ -82,7 +82,8 @@ def solve_in_batches(
         code = cast(Equations, system).code
         if not code.has_threshold:
             breakpoints = np.asarray(own_options.get("breakpoints", ()), dtype=object).ravel()
-            group = groups.setdefault((code, *breakpoints), _Group(own_options, members={}))
+            key = code, operator.continuous, *breakpoints
+            group = groups.setdefault(key, _Group(own_options, members={}))
             group.members[i] = Member(system, initial, operator)
     solutions: list[Solution | None] = [None] * len(jobs)
     for shared_options, members in groups.values():
@@ -92,16 +93,3 @@ def solve_in_batches(
         for i, solution in zip(members, found, strict=True):
             solutions[i] = solution
     return solutions
-
-
-def solve_each(
-    jobs: Sequence[Job], t_span: ArrayLike, options: Mapping[str, Any]
-) -> list[Solution | Exception]:
-    """Each job's solution, or the error that `Model.solve` raises for it."""
-    results: list[Solution | Exception] = []
-    for (model, operator), found in zip(jobs, solve_in_batches(jobs, t_span, options), strict=True):
-        try:
-            results.append(found or model.solve(t_span, operator, **options))
-        except Exception as error:  # whatever an event function raises must not cost the others
-            results.append(error)
-    return results

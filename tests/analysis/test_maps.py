@@ -5,7 +5,7 @@ import pytest
 import zoo
 
 import fraclib as fl
-from fraclib.analysis.sensitivity import outputs
+from fraclib.analysis.sensitivity import prefetch
 from fraclib.workbook.results import write_csv
 from fraclib.workbook.runner.compare import differences
 
@@ -52,9 +52,9 @@ def test_r0_over_a_delay():
 
 
 def test_solves_are_made_in_a_batch(monkeypatch):
-    sizes, solve = [], outputs.solve_in_batches
+    sizes, solve = [], prefetch.solve_in_batches
     monkeypatch.setattr(
-        outputs, "solve_in_batches", lambda jobs, *a: sizes.append(len(jobs)) or solve(jobs, *a)
+        prefetch, "solve_in_batches", lambda jobs, *a: sizes.append(len(jobs)) or solve(jobs, *a)
     )
     decay = fl.Model({"y": "-k*y"}, {"k": 1}, {"y": 1})
     found = fl.parameter_map(decay, ["k", "y"], lambda m: m.solve((0, 1))["y"][-1], points=5)

@@ -7,6 +7,7 @@ import pytest
 import fraclib as fl
 
 DECAY = fl.Model({"y": "-k*y + a*y^2"}, {"k": 1, "a": 0}, {"y": 1})
+QUIET = {"jobs": 1, "progress": False}
 
 
 def test_a_grid_of_values_and_orders_is_labelled(capsys):
@@ -61,6 +62,53 @@ def test_the_same_call_runs_on_a_dask_cluster():
     assert batched["y"].iloc[-1].to_numpy() == pytest.approx(np.exp(-np.linspace(1, 2, 40)))
     assert len({solution.nfev for solution in batched.solutions}) <= 2  # a batch for each worker
     assert result["y"].iloc[-1].to_numpy() == pytest.approx(np.exp([-1, -2, -3]))
+
+
+def test_orders_by_state_are_one_member_each():
+    pair = fl.Model({"x": "-x", "y": "-y"}, initial={"x": 1, "y": 1})
+    exact = [fl.mittag_leffler(-1, order) for order in (0.7, 0.9)]
+    for orders in (
+        [(0.5, 0.7), (0.6, 0.9)],
+        np.array([(0.5, 0.7), (0.6, 0.9)]),
+        [{"y": 0.7, "x": 0.5}, {"x": 0.6, "y": 0.9}],
+    ):
+        result = fl.sweep(pair, (0, 1), {"order": orders}, **QUIET)
+        assert result["y"].iloc[-1].to_dict() == pytest.approx(
+            {(0.5, 0.7): exact[0], (0.6, 0.9): exact[1]}, rel=1e-5
+        )
+    mixed = fl.sweep(pair, (0, 1), {"order": [0.7, [0.6, 0.9]], "x": [1, 2]}, **QUIET)
+    assert mixed["y"].iloc[-1].tolist() == pytest.approx(np.repeat(exact, 2), rel=1e-5)
+    assert len(mixed.to_frame()) == 4 * len(mixed.t)
+
+
+def test_operators_are_swept_and_each_keeps_its_convention():
+    operators = [
+        fl.Caputo(0.8),
+        fl.AtanganaBaleanu(0.8),
+        fl.CaputoFabrizio(0.8, normalization=lambda order: 2),
+        fl.CaputoFabrizio(0.8, initial="continuous"),
+    ]
+    result = fl.sweep(DECAY, (0, 1), {"operator": operators, "k": [1, 2, 3, 4]}, **QUIET)
+    for (operator, k), value in result["y"].iloc[-1].items():
+        alone = DECAY.replace({"k": k}).solve((0, 1), operator)
+        assert value == pytest.approx(alone["y"][-1], rel=1e-5)
+    assert result["y"][operators[1]].shape == (101, 4) and len(result.to_frame()) == 1616
+
+
+def test_a_value_that_a_member_leaves_out_follows_its_formula():
+    model = fl.Model({"y": "-k*y"}, {"k": "1/D", "D": 2}, {"y": 1})
+    result = fl.sweep(model, (0, 1), [{"D": 4}, {"k": 1}], **QUIET)
+    assert result.members.to_dict("list") == {"D": [4, 2], "k": [0.25, 1]}
+    assert result["y"].iloc[-1].tolist() == pytest.approx(np.exp([-0.25, -1]), rel=1e-5)
+
+
+def test_an_output_stands_beside_the_solutions_or_alone():
+    both = fl.sweep(DECAY, (0, 1), {"k": [1, 2]}, output="1/k", **QUIET)
+    assert both.outputs.to_dict() == {1: 1, 2: 0.5} and all(both.solutions)
+    with pytest.raises(ValueError, match="solves nothing"):
+        fl.sweep(DECAY, None, {"k": [1, 2]}, output="1/k", **QUIET).to_frame()
+    with pytest.raises(ValueError, match="t_span"):
+        fl.sweep(DECAY, None, {"k": [1, 2]}, **QUIET)
 
 
 def test_a_misspelt_option_stops_the_sweep_at_once():

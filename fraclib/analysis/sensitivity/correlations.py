@@ -11,16 +11,15 @@ from scipy.stats import qmc
 from ... import checks
 from ...checks import Array
 from ...models import Model
+from ...operators import Operator
 from ..reproduction.next_generation_matrix import r0
+from .driver import Driver, Output, measure_of, report_failures
 from .indices import Ranges, bounds_of
-from .outputs import Output, outputs_at
-from .sweeps import SweepWarning
 
 MAX_SAMPLES = 100_000
 SPARE = 10  # samples beyond one for each value, below which an interval says nothing
 CONFIDENCE = 0.95
 GROUPS = 50  # of samples, left out in turn; an interval's width is then good to a tenth
-CONSTANT = 1e-9  # relative; an output that varies less would be ranked by its round-off
 EXPLAINED = 1e-9  # of the ranks' spread: a smaller residual is round-off
 BINS, PER_BIN = 8, 8  # for the trend along a value: the most bins, and the fewest samples in one
 SIGNIFICANT = 4.0  # standard errors, which chance hardly gives both up and down
@@ -37,6 +36,10 @@ def rank_correlations(
     samples: int = 500,
     seed: int = 0,
     t: float | None = None,
+    operator: Operator | None = None,
+    raise_rates: bool | None = None,
+    jobs: int | None = None,
+    progress: bool = False,
 ) -> pd.DataFrame:
     """The partial rank correlation of R0, or another output, with each value.
 
@@ -45,14 +48,17 @@ def rank_correlations(
 
     Args:
         model: The model.
-        output: A function from a model to a number, or a formula in the model's values. If it
-            solves the model that it is given, with the same arguments each time, those solves are
-            made in batches.
+        output: "R0", a formula in the model's values, or a function from a model to a number. Any
+            solves of that model, with the same arguments each time, are made in batches.
         ranges: The values to vary, uniformly; given as for `sample_models`.
         factor: A name without a range runs from its value over this to its value times this.
         samples: The size of the Latin hypercube. The output is called once for each.
         seed: Chooses the hypercube.
         t: A time at which to hold coefficients that vary.
+        operator: The derivative, in place of the model's own.
+        raise_rates: Whether to raise the rates to the order, in place of the model's own choice.
+        jobs: How many processes to use, as for `sweep`. The default is only this one.
+        progress: Whether to show a progress bar.
 
     Returns:
         A row for each value, with its "prcc", the "low" and "high" ends of a 95% interval, the
@@ -69,6 +75,7 @@ def rank_correlations(
         >>> fl.rank_correlations(sis, samples=100)["prcc"].round(1).to_dict()  # of R0 = b/g
         {'b': 1.0, 'g': -1.0}
     """
+    model = model.with_operator(operator, raise_rates)
     bounds = bounds_of(model, ranges, factor)
     samples, least = checks.count(samples, "samples"), len(bounds) + SPARE
     if not least <= samples <= MAX_SAMPLES:
@@ -78,28 +85,28 @@ def rank_correlations(
     low, high = np.transpose([checks.interval(b, f"the range of {n}") for n, b in bounds.items()])
     x = qmc.scale(qmc.LatinHypercube(len(bounds), seed=seed).random(samples), low, high)
     rows = [dict(zip(bounds, row, strict=True)) for row in x.tolist()]
-    y, failures = outputs_at(model, output, rows, t)
-    if failures:
-        i, message = next(iter(failures.items()))
-        at = ", ".join(f"{name} = {value:g}" for name, value in rows[i].items())
-        said = f"{len(failures)} of {samples} samples failed", f"The first has {at}: {message}"
-        if samples - len(failures) < least:
-            raise ValueError("{}, which leaves too few. {}".format(*said))
-        warning = "{} and are left out, so the rest do not cover the ranges evenly. {}"
-        warnings.warn(warning.format(*said), SweepWarning, stacklevel=2)
-
-    table, caveat = _correlations(x[np.isfinite(y)], y[np.isfinite(y)], list(bounds))
+    with Driver("rank_correlations", jobs, progress) as driver:
+        measure = measure_of(model, output, t)
+        y, failures = driver.numbers(measure, rows)
+        effect = " and are left out, so the rest do not cover the ranges evenly"
+        report_failures(failures, rows, "samples", effect, most=samples - least)
+        is_constant = driver.is_constant(measure, rows, y)
+    x, y = x[np.isfinite(y)], y[np.isfinite(y)]
+    table, caveat = _correlations(x, y, list(bounds), is_constant)
     if caveat:
         warnings.warn(caveat, stacklevel=2)
     return table
 
 
-def _correlations(x: Array, y: Array, names: list[str]) -> tuple[pd.DataFrame, str]:
+def _correlations(
+    x: Array, y: Array, names: list[str], is_constant: bool
+) -> tuple[pd.DataFrame, str]:
     """The table of `rank_correlations`, and the text of any warning about it."""
     index = pd.Index(names, name="parameter")
-    if np.ptp(y) <= CONSTANT * np.abs(y).max():
+    if is_constant:
         table = pd.DataFrame(np.nan, index, ["prcc", "low", "high", "p"]).assign(note=NO_VARIATION)
-        return table, f"the output is {y[0]:g} at every sample, so it has no rank correlations"
+        constant = f"the output is {y[0]:g} at every sample, but for round-off"
+        return table, f"{constant}, so it has no rank correlations"
 
     fit, freedom = _RankFit(x, y), len(y) - len(names) - 1
     with np.errstate(divide="ignore"):  # at a correlation of 1

@@ -1,7 +1,6 @@
 """`parameter_map`: R0, or another output, over a grid of two values."""
 
 import itertools
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
@@ -12,10 +11,10 @@ from numpy.typing import ArrayLike
 from ... import checks
 from ...checks import Array
 from ...models import Model
+from ...operators import Operator
 from ..reproduction.next_generation_matrix import r0
-from .indices import bounds_of
-from .outputs import Output, outputs_at
-from .sweeps import SweepWarning
+from .driver import Driver, Output, measure_of, report_failures
+from .indices import bounds_of, value_named
 
 MAX_POINTS = 250_000  # of the grid, where R0 takes some minutes
 
@@ -60,8 +59,12 @@ def parameter_map(
     points: int = 25,
     factor: float = 3.0,
     t: float | None = None,
+    operator: Operator | None = None,
+    raise_rates: bool | None = None,
+    jobs: int | None = None,
+    progress: bool = False,
 ) -> ParameterMap:
-    """R0, or another output, over a grid of two parameters or initial values.
+    """R0, or another output, over a grid of two parameters, initial values or orders.
 
     A closed population grows with the N that names its size.
 
@@ -69,12 +72,15 @@ def parameter_map(
         model: The model.
         ranges: Two of `{name: (low, high)}`, the horizontal one first; or only the two names. A
             list of three or more increasing values, such as from `np.geomspace`, is used as it is.
-        output: A function from a model to a number, or a formula in the model's values. If it
-            solves the model that it is given, with the same arguments each time, those solves are
-            made in batches.
+        output: "R0", a formula in the model's values, or a function from a model to a number. Any
+            solves of that model, with the same arguments each time, are made in batches.
         points: How many even values to take from each range.
         factor: A name without a range runs from its value over this to its value times this.
         t: A time at which to hold coefficients that vary.
+        operator: The derivative, in place of the model's own.
+        raise_rates: Whether to raise the rates to the order, in place of the model's own choice.
+        jobs: How many processes to use, as for `sweep`. The default is only this one.
+        progress: Whether to show a progress bar.
 
     Returns:
         The grid, for `figures.contour_map`.
@@ -95,24 +101,20 @@ def parameter_map(
         1.0  1.0  3.0
         2.0  0.5  1.5
     """
+    model = model.with_operator(operator, raise_rates)
     (first, across), (second, up) = _axes(model, ranges, points, factor).items()
     if across.size * up.size > MAX_POINTS:
         raise ValueError(f"a map takes up to {MAX_POINTS:,} points, not {across.size * up.size:,}")
     pairs = [(x, y) for y, x in itertools.product(up.tolist(), across.tolist())]
-    found, failed = outputs_at(model, output, [{first: x, second: y} for x, y in pairs], t)
+    rows = [{first: x, second: y} for x, y in pairs]
+    with Driver("parameter_map", jobs, progress) as driver:
+        found, failed = driver.numbers(measure_of(model, output, t), rows)
+        report_failures(failed, rows, "points", "; see `failures`", most=len(rows) - 1)
     failures = {pairs[i]: message for i, message in failed.items()}
-    if failures:
-        (x, y), message = next(iter(failures.items()))
-        warnings.warn(
-            f"{len(failures)} of {len(pairs)} points failed; see `failures`. "
-            f"The first has {first} = {x:g} and {second} = {y:g}: {message}",
-            SweepWarning,
-            stacklevel=2,
-        )
     labels = pd.Index(up, name=second), pd.Index(across, name=first)
-    own = {**model.parameters, **model.initial}
     values = pd.DataFrame(found.reshape(len(up), -1), *labels)
-    return ParameterMap(values, failures, (own[first], own[second]), _name(output))
+    own = value_named(model, first)[1], value_named(model, second)[1]
+    return ParameterMap(values, failures, own, _name(output))
 
 
 def _axes(
@@ -121,11 +123,11 @@ def _axes(
     """The values of each of the two names."""
     if not 2 <= checks.count(points, "points") <= MAX_POINTS:
         raise ValueError(f"points must be 2 or more, and give at most {MAX_POINTS:,} in all")
-    axes, known = {}, [*model.parameters, *model.states]
+    axes = {}
     for given in ranges if isinstance(ranges, Iterable) and not isinstance(ranges, str) else ():
-        name = checks.lookup(given, known, "a parameter or a state")
+        name, own = value_named(model, given)
         if not isinstance(ranges, Mapping):
-            if not {**model.parameters, **model.initial}[name]:
+            if not own:
                 raise ValueError(f"{name} is 0, so give its range, as in {{'{name}': (0, 1)}}")
             ends = bounds_of(model, [name], factor)[name]
         elif np.size(ranges[given]) > 2:

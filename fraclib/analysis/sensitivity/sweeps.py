@@ -2,45 +2,37 @@
 
 import itertools
 import math
-import threading
-import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import suppress
 from dataclasses import dataclass
+from operator import methodcaller
 from typing import Any, TypeAlias
 
-import joblib
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
 from ... import checks
 from ...checks import Array
 from ...models import Model
-from ...models.ensemble import Job, solve_each
 from ...operators import Operator
 from ...solvers import Solution
-from ...solvers.ensemble.solve import batch_size
-from ...solvers.ivp import ORDINARY
 from ...solvers.methods import DEFAULT_METHOD, checked_method
+from ..structure.population import varied
+from .driver import (
+    Driver,
+    Failure,
+    Measure,
+    Output,
+    Row,
+    SweepWarning as SweepWarning,  # released from here
+    measure_of,
+    report_failures,
+)
 
 MAX_MEMBERS = 100_000
 POINTS = 101  # in time, where the caller names none
-Members: TypeAlias = Mapping[str, ArrayLike] | Sequence[Mapping[str, float]] | pd.DataFrame
-
-
-class SweepWarning(UserWarning):
-    """Some members of a sweep failed.
-
-    Example:
-        >>> import warnings
-        >>> blow_up = fl.Model({"y": "y^2"}, initial={"y": 1})
-        >>> with warnings.catch_warnings(record=True, action="always") as caught:
-        ...     result = fl.sweep(blow_up, (0, 1), {"y": [0.5, 2]}, jobs=1, progress=False)
-        >>> caught[0].category is fl.SweepWarning, list(result.failures)
-        (True, [1])
-    """
+Members: TypeAlias = Mapping[str, Any] | Sequence[Row] | pd.DataFrame
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,6 +44,7 @@ class Sweep:
         solutions: Each member's solution, or None if it failed.
         failures: `{row: message}` for those that failed.
         t: The reported times.
+        outputs: Each member's `output`, if one was given, with NaN where it failed.
 
     Example:
         >>> line = fl.Model({"y": "a"}, {"a": 1}, {"y": 0})
@@ -69,6 +62,7 @@ class Sweep:
     solutions: list[Solution | None]
     failures: dict[int, str]
     t: Array
+    outputs: pd.Series | None = None
 
     def to_frame(self) -> pd.DataFrame:
         """All the members that were solved, in one table.
@@ -78,6 +72,8 @@ class Sweep:
         """
         solved = {i: s.to_frame() for i, s in enumerate(self.solutions) if s is not None}
         if not solved:
+            if not self.t.size:
+                raise ValueError("a sweep with no t_span solves nothing; see `outputs`")
             raise ValueError(f"every member failed; the first said: {self.failures[0]}")
         frame = pd.concat(solved)
         labels = self.members.iloc[frame.index.get_level_values(0)]
@@ -97,9 +93,8 @@ class Sweep:
             pd.Series(dtype=float) if s is None else pd.Series(s[state], s.t)
             for s in self.solutions
         ]
-        labels = pd.MultiIndex.from_frame(self.members)
         table = pd.DataFrame(dict(enumerate(columns)), index=pd.Index(self.t, name="t"))
-        return table.set_axis(labels if labels.nlevels > 1 else labels.get_level_values(0), axis=1)
+        return table.set_axis(_labels(self.members), axis=1)
 
     def __repr__(self) -> str:
         names = ", ".join(self.members)
@@ -108,24 +103,32 @@ class Sweep:
 
 def sweep(
     model: Model,
-    t_span: ArrayLike,
+    t_span: ArrayLike | None,
     over: Members,
-    operator: Operator = ORDINARY,
+    operator: Operator | None = None,
     *,
     t_eval: ArrayLike | None = None,
-    jobs: int = -1,
+    output: Output | None = None,
+    t: float | None = None,
+    raise_rates: bool | None = None,
+    jobs: int | None = -1,
     progress: bool = True,
     **options: Any,
 ) -> Sweep:
     """Solve a model at many values. Members advance together where they can.
 
+    A closed population grows with the N that names its size.
+
     Args:
         model: The model.
-        t_span: The pair (start, end).
+        t_span: The pair (start, end), or None to find only the `output`.
         over: `{name: values}`, for every combination; or a list of dicts or a table, for a member
-            each. A name is a parameter, a state (for its initial value) or "order".
-        operator: The derivative.
+            each. A name is a parameter, a state (for its initial value), "order" or "operator".
+        operator: The derivative, in place of the model's own.
         t_eval: The times to report. The default is 101 even ones.
+        output: "R0", a formula, or a function from a model to a number, to find for each member.
+        t: A time at which to hold coefficients that vary.
+        raise_rates: Whether to raise the rates to the order, in place of the model's own choice.
         jobs: How many processes to use. The default is every core, or every worker under
             `joblib.parallel_config(backend="dask")`.
         progress: Whether to show a progress bar.
@@ -141,79 +144,77 @@ def sweep(
         >>> result["y"].iloc[-1].round(4).tolist()
         [0.4276, 0.3679, 0.2554, 0.1353]
     """
-    checked_method(options.get("method", DEFAULT_METHOD), options, ["raise_rates", "jobs"])
-    members = _members(model, over, operator)
-    span = checks.interval(t_span, "t_span")
-    t = np.linspace(*span, POINTS) if t_eval is None else checks.increasing(t_eval, "t_eval")
-    rows, size = members.to_dict("records"), _task_size(len(members), len(model.states), jobs)
-    tasks = (
-        joblib.delayed(_solve)(model, operator, rows[i : i + size], span, {**options, "t_eval": t})
-        for i in range(0, len(rows), size)
-    )
-    results: list[Solution | str] = []
-    warned: dict[type[Warning], list[str]] = {}
-    with tqdm(desc="sweep", total=len(rows), leave=False, disable=not progress) as bar:
-        for found, caught in joblib.Parallel(n_jobs=jobs, return_as="generator")(tasks):
-            results += found
-            bar.update(len(found))
-            for category, text in caught:
-                warned.setdefault(category, []).append(text)
-    for category, (text, *more) in warned.items():
-        others = f" ({len(more)} more like this in the sweep)" if more else ""
-        warnings.warn(text + others, category, stacklevel=2)
-    failures = {i: result for i, result in enumerate(results) if isinstance(result, str)}
-    if failures:
-        i, message = next(iter(failures.items()))
-        warnings.warn(
-            f"{len(failures)} of {len(members)} members failed; see `failures`. "
-            f"The first has {members.iloc[i].to_dict()}: {message}",
-            SweepWarning,
-            stacklevel=2,
-        )
-    return Sweep(members, [None if isinstance(r, str) else r for r in results], failures, t)
+    own_options = ["output", "raise_rates", "jobs"]
+    checked_method(options.get("method", DEFAULT_METHOD), options, own_options)
+    model = model.with_operator(operator, raise_rates)
+    rows = _rows(model, over)
+    times: Array = np.empty(0)
+    failures: dict[int, str] = {}
+    measure = None if output is None else measure_of(model, output, t)
+    found: list[Any] = [None] * len(rows)
+    with Driver("sweep", jobs, progress) as driver:
+        members, outputs = _members(model, rows), None
+        if t_span is not None or measure is None:
+            span = checks.interval(t_span, "t_span")
+            even = np.linspace(*span, POINTS)
+            times = even if t_eval is None else checks.increasing(t_eval, "t_eval")
+            solve = methodcaller("solve", span, **options, t_eval=times)
+            # Whatever an event function raises must not cost the other members.
+            found = driver.run(Measure(model, solve, t, (Exception,), eager=True), rows)
+        if measure is not None:
+            values, failures = driver.numbers(measure, rows)
+            outputs = pd.Series(values, _labels(members), name="output")
+        failures |= {i: ": ".join(r) for i, r in enumerate(found) if isinstance(r, Failure)}
+        report_failures(failures, rows, "members", "; see `failures`")
+    solutions = [None if isinstance(result, Failure) else result for result in found]
+    return Sweep(members, solutions, dict(sorted(failures.items())), times, outputs)
 
 
-def _members(model: Model, over: Members, operator: Operator) -> pd.DataFrame:
-    """The varied values as a table, with a row for each member."""
+def _rows(model: Model, over: Members) -> list[Row]:
+    """Each member's values, under the model's own names."""
     if isinstance(over, Mapping):
-        axes = {name: np.ravel(values) for name, values in over.items()}
+        axes = {name: _axis(values, name) for name, values in over.items()}
         size = math.prod(map(len, axes.values())) if axes else 0
         rows: Any = (dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values()))
     else:
         size, rows = len(over), over.to_dict("records") if isinstance(over, pd.DataFrame) else over
     if not 0 < size <= MAX_MEMBERS:
         raise ValueError(f"a sweep takes 1 to {MAX_MEMBERS:,} members, not {size:,}")
-    usual = model.settings(operator)
-    named = [{checks.lookup(k, usual, Model.SETTING): v for k, v in row.items()} for row in rows]
-    varied = {name: usual[name] for row in named for name in row}
-    return pd.DataFrame([varied | row for row in named])
+    known = _settings(model)
+    return [{checks.lookup(k, known, Model.SETTING): v for k, v in row.items()} for row in rows]
 
 
-def _task_size(members: int, states: int, jobs: int) -> int:
-    """The number of members in a task: at most a batch, and few enough to use every worker."""
-    workers = joblib.effective_n_jobs(jobs)
-    rounds = math.ceil(members / (workers * batch_size(states)))
-    return math.ceil(members / (workers * rounds))
+def _axis(values: Any, name: str) -> list[Any]:
+    """The values of one name. An order may itself be a list or a dict, by state."""
+    if name.endswith("order") and np.iterable(values) and not isinstance(values, Mapping | str):
+        return list(values)
+    return np.ravel(values).tolist()
 
 
-def _solve(
-    model: Model, operator: Operator, rows: list[dict[str, Any]], span: ArrayLike, options: Any
-) -> tuple[list[Solution | str], list[tuple[type[Warning], str]]]:
-    """Each row's solution or error, and the warnings, which a worker could not show."""
-    jobs: dict[int, Job] = {}
-    results: dict[int, Solution | Exception] = {}
-    for i, values in enumerate(rows):
-        try:
-            jobs[i] = model.with_settings(values, operator)
-        except (TypeError, ValueError) as error:
-            results[i] = error
-    # Threads would share the record, and they show their warnings themselves.
-    is_main = threading.current_thread() is threading.main_thread()
-    recording = warnings.catch_warnings(record=True, action="always")
-    with recording if is_main else nullcontext([]) as caught:
-        results.update(zip(jobs, solve_each(list(jobs.values()), span, options), strict=True))
-    found = [results[i] for i in range(len(rows))]
-    return (
-        [f"{type(r).__name__}: {r}" if isinstance(r, Exception) else r for r in found],
-        [(warning.category, str(warning.message)) for warning in caught or ()],
-    )
+def _settings(model: Model) -> dict[str, Any]:
+    return {"operator": model.operator, **model.settings(by_state=True)}
+
+
+def _members(model: Model, rows: list[Row]) -> pd.DataFrame:
+    """The varied values as a table. Where a row leaves one out, it is the member's own."""
+    names, table = dict.fromkeys(name for row in rows for name in row), []
+    for row in rows:
+        own = {}
+        if len(row) < len(names):
+            own = _settings(model)
+            with suppress(TypeError, ValueError):  # which the member reports as its failure
+                own = _settings(varied(model, row))
+        table.append({name: _label({**own, **row}[name], model.states) for name in names})
+    return pd.DataFrame(table)
+
+
+def _label(value: Any, states: tuple[str, ...]) -> Any:
+    """A value as pandas can look it up: orders by state become a tuple."""
+    if isinstance(value, Mapping):
+        return tuple(map(value.get, states if set(states) == set(value) else value))
+    return tuple(np.ravel(value).tolist()) if isinstance(value, list | np.ndarray) else value
+
+
+def _labels(members: pd.DataFrame) -> pd.Index:
+    labels = pd.MultiIndex.from_frame(members)
+    return labels if labels.nlevels > 1 else labels.get_level_values(0)
