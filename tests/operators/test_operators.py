@@ -68,6 +68,23 @@ def test_normalization_and_time_scale():
     assert in_weeks == pytest.approx(in_days * 7**0.6)
 
 
+@pytest.mark.parametrize("kind", OPERATORS[1:])
+def test_the_normalization_scales_the_derivative_at_order_one(kind):
+    assert kind(1, normalization=3).derivative([0, 2, 4], [0, 1, 2]) == pytest.approx([6, 6, 6])
+
+
+def test_the_integral_starts_from_zero_under_the_continuous_convention():
+    t = np.arange(4)
+    assert fl.CaputoFabrizio(0.5).integral(np.ones(4), t) == pytest.approx(0.5 + t / 2)
+    continuous = fl.CaputoFabrizio(0.5, initial="continuous")
+    assert continuous.integral(np.ones(4), t) == pytest.approx(t / 2)
+
+
+def test_the_riemann_liouville_derivative_starts_at_the_sign_of_the_first_sample():
+    first = fl.RiemannLiouville(0.5).derivative([[1, 2], [-1, 2], [0, 2]], [0, 1])[:, 0]
+    assert first.tolist() == [math.inf, -math.inf, 0]
+
+
 def test_stability_regions():
     spiral = np.exp(0.4j * np.pi)
     assert fl.Caputo(0.79).is_stable(spiral) and not fl.Caputo(0.81).is_stable(spiral)

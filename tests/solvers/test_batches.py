@@ -8,7 +8,7 @@ import accuracy
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from scipy.special import erfcx
+from scipy.special import erfcx, gamma
 
 import fraclib as fl
 from fraclib.models.ensemble import solve_in_batches
@@ -109,6 +109,15 @@ def test_changes_and_pulses_reach_every_member():
     pulse = fl.Model({"y": "exp(-((t - c)/2)^2)"}, {"c": 100}, {"y": 1})
     swept = fl.sweep(pulse, (0, 365), {"c": np.linspace(50, 300, 20)}, **QUIET)
     assert swept["y"].iloc[-1].to_numpy() == pytest.approx(1 + 2 * math.sqrt(math.pi), 1e-5)
+
+
+def test_an_early_pulse_reaches_members_of_different_orders():
+    pulse = fl.Model({"y": "exp(-((t - c)/0.002)^2)"}, {"c": 0.05}, {"y": 1})
+    orders = np.linspace(0.9, 1, 8)
+    for day in np.linspace(0.02, 0.07, 6):
+        found = together(pulse, [{"order": order, "c": day} for order in orders], (0, 1))
+        exact = 0.002 * math.sqrt(math.pi) * (1 - day) ** (orders - 1) / gamma(orders)
+        assert [solution.y[0, -1] - 1 for solution in found] == pytest.approx(exact, rel=1e-2)
 
 
 def test_members_switch_at_their_own_times_and_thresholds():

@@ -118,10 +118,23 @@ def test_a_spike_comes_back_after_its_delay():
     assert last["late"] == pytest.approx(last["now"], rel=1e-7)
 
 
-def test_growth_through_a_delay_alone_is_seen_under_atol():
+def test_a_narrow_peak_is_found_again_where_it_leaves_no_other_trace():
+    width = 0.05
+
+    def f(t, y, past):  # y[0] = 1 + 1/(1 + x²), and y[1] grows only while that was above 1.5
+        x = (t - 3) / width
+        return -2 * x / width / (1 + x * x) ** 2, max(past[0] - 1.5, 0) ** 4
+
+    solution = fl.solve(f, (0, 100), [1 + 1 / (1 + (3 / width) ** 2), 1], delays=40)
+    exact = width * quad(lambda x: (1 / (1 + x * x) - 0.5) ** 4, -1, 1)[0]
+    assert solution(100)[1] - 1 == pytest.approx(exact, rel=1e-3)
+
+
+@pytest.mark.parametrize("max_step", [0.9, math.inf])
+def test_growth_through_a_delay_alone_is_seen_under_atol(max_step):
     model = fl.Model({"y": "2*y(t - 1) - y"}, initial={"y": 1e-12})
     with pytest.warns(fl.ToleranceWarning, match="y grew"):
-        model.solve((0, 60), atol=1e-6)
+        model.solve((0, 60), atol=1e-6, max_step=max_step)
 
 
 def test_a_history_that_is_a_function():

@@ -61,6 +61,14 @@ def test_l1_is_its_markov_term_less_its_memory_trace():
     assert not fl.solve(decay, (0, 3), 1, method="l1", step=0.01).memory.any()
 
 
+def test_the_parts_of_l1_follow_the_output_times():
+    options = {"method": "l1", "step": 0.25}
+    whole = fl.solve(decay, (0, 3), 1, fl.Caputo(0.7), **options)
+    some = fl.solve(decay, (0, 3), 1, fl.Caputo(0.7), t_eval=[1, 3], **options)
+    assert some.memory == pytest.approx(whole.memory[:, [4, 12]])
+    assert some.markov == pytest.approx(whole.markov[:, [4, 12]])
+
+
 def test_the_predictor_corrector_is_the_sewqrv_papers_formula():
     nu, h, z = 0.7, 0.1, [1.0]
     for j in range(150):
