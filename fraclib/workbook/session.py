@@ -19,7 +19,7 @@ from IPython.display import display
 
 from ..analysis.formatting import escape
 from .changes import Change, ChangeTracker, describe, edited_models
-from .claims import Claim
+from .claims import Claim, read
 from .results import OUTPUT_VARIABLE, OVERRIDES_VARIABLE, TOLERANCES, WARNINGS
 from .statements import Statement
 
@@ -129,6 +129,7 @@ class NotebookSession(Session):
     def __init__(self, shell: Any) -> None:
         super().__init__()
         if folder := self.folder():  # these files are added to, so an earlier run's must go
+            read(folder / "claims.json")  # refuses a file that is not ours
             for name in ("claims.json", TOLERANCES, WARNINGS):
                 (folder / name).unlink(missing_ok=True)
         self._shell, self._tracker = shell, ChangeTracker(shell.user_ns)

@@ -148,6 +148,17 @@ def test_under_the_runner_a_notebooks_own_code_is_no_change(run, monkeypatch):
     assert "Changed: other = 2" in run("# Parameters\nother = 2")
 
 
+def test_a_new_kernel_starts_the_saved_claims_afresh(run, root, monkeypatch):
+    monkeypatch.setenv("FRACLIB_OUTPUT", str(root))
+    path = root / "claims.json"
+    path.write_text("someone else's")
+    run(OPENING, fails=True)
+    assert path.read_text() == "someone else's"
+    claims.write(path, [claims.Claim("toy", "old", "", "", "refuted", "")])
+    run(OPENING + "\nreport.verdict('slip', False)")
+    assert [claim.id for claim in claims.read(path)] == ["slip"]
+
+
 def test_settings_above_the_first_report_count(run):
     run(SETTINGS.replace("1.0\n", "2.0\n"))
     assert "t\\_end = 2.0" in run(OPENING + "\nreport.say('{t}', t=t_end)")
