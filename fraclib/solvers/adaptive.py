@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 from .. import checks
 from ..checks import Array
 from .collocation import MAX_FULL, Collocation, Step
-from .problem import Problem
+from .problem import Problem, SolverError
 from .safeguards import HiddenGrowthMonitor, warn_of_growth
 from .solution import DenseOutput, Solution
 from .step_control import StepSizeController, handle_step_underflow
@@ -20,6 +20,9 @@ from .tolerance import ENTRY, AbsoluteTolerance, initial_atol
 
 MAX_STATES = 2000  # the Jacobian is held as a dense matrix
 EVENT_SAMPLES = 16  # per step, which can span a whole wave, so its ends alone would miss zeros
+TOGETHER = 1e-10  # of a step: zeros this close differ only by round-off
+SETTLING = 100  # times rtol, of a step: how far a zero may move when that step is taken again
+CHATTER, CHATTER_WITHIN = 100, 1e-4  # so many changes in this share of the span will never finish
 
 MakeStepper = Callable[[Problem, AbsoluteTolerance], Collocation]
 
@@ -105,6 +108,8 @@ class Integrator:
         times = [*checks.real_array(breakpoints, "breakpoints").ravel(), *dict(self.timed_changes)]
         self.stops = sorted({problem.end, *(t for t in times if problem.start < t < problem.end)})
         self.end, self.searched = problem.end, problem.start
+        self._in_force: Any = None  # the latest change
+        self._fired: list[float] = []  # the times of the changes that events made
         problem.system.hooks.on_start(self.stepper, self.stops, times)
 
     def advance(self) -> Array:
@@ -114,7 +119,8 @@ class Integrator:
         while t < self.end:
             keep_step_size = problem.system.hooks.on_breakpoint(t, self.control.h)
             while self.timed_changes and self.timed_changes[0][0] <= t:
-                problem.system.apply(self.timed_changes.pop(0)[1])
+                self._in_force = self.timed_changes.pop(0)[1]
+                problem.system.apply(self._in_force)
             del self.stops[: bisect.bisect(self.stops, t)]
             stepper.restart(t, earliest)
             if keep_step_size:
@@ -192,21 +198,48 @@ class Integrator:
             return False
         dense, start = self.output.since(self.searched), self.searched
         events = [*self.events, *self.event_changes]
-        zeros = [(t, event) for event in events for t in event.zeros(dense, start, end)]
-        changed = False
-        for t, event in sorted(zeros, key=lambda pair: pair[0]):
-            if t > end:
+        zeros = [(*zero, event) for event in events for zero in event.zeros(dense, start, end)]
+        zeros.sort(key=lambda zero: zero[0])
+        length, changed = end - start, False
+        margin = TOGETHER * length + 4 * math.ulp(end)
+        for zero, side, event in zeros:
+            if zero > end + margin * changed:
                 break
-            if event in self.event_changes:
-                self.timed_changes.insert(0, (t, self.event_changes.pop(event)))
-                self.stops.insert(0, t)
+            if side * event.direction < 0:
+                continue
+            t = min(zero, end)
+            if event in self.event_changes and (
+                changed or self.event_changes[event] is not self._in_force
+            ):
+                self._fire(event, t)
                 end, changed = t, True
             event.times.append(t)
             event.states.append(dense(np.array([t]))[:, 0])
             if len(event.times) == event.limit and event in self.events:
                 self.end = end = t
+        if changed:
+            until = end + min(SETTLING * self.problem.rtol, 1 / EVENT_SAMPLES**2) * length
+            sides = {event: side for t, side, event in zeros if abs(t - end) <= margin}
+            for event in events:
+                if event in sides or end < event.held_until:
+                    side = sides.get(event) or np.sign(event.value(end + margin, dense))
+                    event.held_side, event.held_until = side, until
         self.searched = end
         return changed and end < self.end
+
+    def _fire(self, event: "Event", t: float) -> None:
+        """Plan the event's change for the time `t`, unless the changes chatter."""
+        self.timed_changes.insert(0, (t, self.event_changes[event]))
+        self.stops.insert(0, t)
+        self._fired = [*self._fired[1 - CHATTER :], t]
+        if len(self._fired) == CHATTER and t - self._fired[0] < CHATTER_WITHIN * self.problem.span:
+            raise SolverError(
+                t,
+                f"the changes chatter: events have set off {CHATTER} of them within "
+                f"{t - self._fired[0]:.2g}, as each undoes the last at once",
+                "Move the thresholds further apart. Under Caputo-Fabrizio or Atangana-Baleanu, "
+                "their gap must exceed the jump that a change makes",
+            )
 
 
 def _past(stop: float) -> tuple[float, float]:
@@ -264,7 +297,11 @@ def _one_number(value: Any) -> float:
 
 
 class Event:
-    """One event function with its `terminal` and `direction` attributes, and its zeros."""
+    """One event function with its `terminal` and `direction` attributes, and its zeros.
+
+    A step is taken again up to a change, and may then end on either side of a zero there. So that
+    such a zero counts exactly once, the sign is taken to be `held_side` until `held_until`.
+    """
 
     def __init__(self, function: Callable[..., float], args: Callable[[], tuple[Any, ...]]) -> None:
         if not callable(function):
@@ -275,23 +312,30 @@ class Event:
         self.limit = checks.count(float(terminal), "terminal") if terminal else math.inf
         self.times: list[float] = []
         self.states: list[Array] = []
+        self.held_side, self.held_until = 0.0, -math.inf
 
-    def zeros(self, dense: Callable[[Array], Array], start: float, end: float) -> list[float]:
-        """The times in (start, end] at which the function reaches zero in its direction."""
+    def value(self, t: float, dense: Callable[[Array], Array]) -> float:
+        return self._at(t, dense(np.array([t]))[:, 0])
 
-        def value(t: float, y: Array | None = None) -> float:
-            point = dense(np.array([t]))[:, 0] if y is None else y
-            return _one_number(self.function(t, point, *self._args()))
+    def _at(self, t: float, y: Array) -> float:
+        return _one_number(self.function(t, y, *self._args()))
 
-        times = np.linspace(start, end, EVENT_SAMPLES + 1)
-        signs = np.sign([value(t, y) for t, y in zip(times, dense(times).T, strict=True)])
+    def zeros(
+        self, dense: Callable[[Array], Array], start: float, end: float
+    ) -> list[tuple[float, float]]:
+        """The times in (start, end] at which the function reaches zero, each with the new sign."""
+        if end <= self.held_until:
+            return []
+        times = np.linspace(max(start, self.held_until), end, EVENT_SAMPLES + 1)
+        signs = np.sign([self._at(t, y) for t, y in zip(times, dense(times).T, strict=True)])
+        if start <= self.held_until:
+            times = np.r_[times[0], times]
+            signs = np.r_[self.held_side, signs[0] or self.held_side, signs[1:]]
         found = []
         for i in np.flatnonzero((signs[:-1] != signs[1:]) & (signs[:-1] != 0)):
-            if signs[i] * self.direction <= 0:
-                low, high = times[i : i + 2]
-                # Round-off may move a zero onto an end. The product of two tiny values underflows.
-                crossed = np.sign(value(low)) * value(high) < 0
-                found.append(
-                    brentq(value, low, high, xtol=1e-15 * (high - low)) if crossed else high
-                )
+            low, zero = times[i : i + 2]
+            # Round-off may move a zero onto an end. The product of two tiny values underflows.
+            if np.sign(self.value(low, dense)) * self.value(zero, dense) < 0:
+                zero = brentq(self.value, low, zero, (dense,), xtol=1e-15 * (zero - low))
+            found.append((zero, -signs[i]))
         return found
