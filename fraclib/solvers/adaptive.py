@@ -14,6 +14,7 @@ from ..checks import Array
 from .collocation import MAX_FULL, Collocation, Step
 from .problem import Problem, SolverError
 from .safeguards import HiddenGrowthMonitor, warn_of_growth
+from .sliding import Smoothed, find_threshold
 from .solution import DenseOutput, Solution
 from .step_control import StepSizeController, handle_step_underflow
 from .tolerance import ENTRY, AbsoluteTolerance, initial_atol
@@ -23,6 +24,8 @@ EVENT_SAMPLES = 16  # per step, which can span a whole wave, so its ends alone w
 TOGETHER = 1e-10  # of a step: zeros this close differ only by round-off
 SETTLING = 100  # times rtol, of a step: how far a zero may move when that step is taken again
 CHATTER, CHATTER_WITHIN = 100, 1e-4  # so many changes in this share of the span will never finish
+STALL, STALL_WITHIN = 150, 0.01  # so many steps in this share of the span may be a sliding mode
+MAX_THRESHOLDS = 10  # that are smoothed, each at the cost of a new start
 
 MakeStepper = Callable[[Problem, AbsoluteTolerance], Collocation]
 
@@ -47,11 +50,20 @@ def collocate(
     events = [] if events is None else events
     functions = [events] if callable(events) or isinstance(events, str) else list(events)
 
-    def run(problem: Problem, pure_relative: bool = False) -> Solution:
+    def run(problem: Problem, pure_relative: bool = False, spare: int = MAX_THRESHOLDS) -> Solution:
         unchanged = dataclasses.replace(problem, system=problem.system.copy())
-        return Integrator(
+        integrator = Integrator(
             unchanged, stepper, max_step, breakpoints, changes, functions, pure_relative
-        ).solution()
+        )
+        try:
+            return integrator.solution()
+        except SolverError as error:
+            if (threshold := find_threshold(integrator.stepper, integrator.output.sizes())) is None:
+                raise
+            if not spare or integrator.control.attempts > problem.max_steps:
+                raise _sliding(error.t, problem.system.names[threshold[0]], error.cause) from None
+        smoothed = dataclasses.replace(problem, system=Smoothed(problem.system, *threshold))
+        return run(smoothed, pure_relative, spare - 1)
 
     try:
         solution = run(problem)
@@ -63,6 +75,14 @@ def collocate(
     except _AtolTooHigh:
         solution = run(problem, pure_relative=True)
     return solution
+
+
+def _sliding(t: float, name: str, cause: str) -> SolverError:
+    return SolverError(
+        t,
+        f"{cause}, at a threshold of {name} where f jumps",
+        "If the state slides along one that moves, smooth the jump, as with tanh",
+    )
 
 
 class _AtolTooHigh(Exception):
@@ -108,6 +128,7 @@ class Integrator:
         times = [*checks.real_array(breakpoints, "breakpoints").ravel(), *dict(self.timed_changes)]
         self.stops = sorted({problem.end, *(t for t in times if problem.start < t < problem.end)})
         self.end, self.searched = problem.end, problem.start
+        self._checked = problem.start, problem.y0  # by the latest check for a sliding mode
         self._in_force: Any = None  # the latest change
         self._fired: list[float] = []  # the times of the changes that events made
         problem.system.hooks.on_start(self.stepper, self.stops, times)
@@ -179,8 +200,18 @@ class Integrator:
                 self._report_hidden(growing, end)
             if end >= self.end:
                 return _past(self.end)
+            if len(self.output) % STALL == 0 and stepper.members == 1:
+                self._check_sliding()
             if end == stop:
                 return _past(stop)
+
+    def _check_sliding(self) -> None:
+        """Raise if many short steps have left a state at a threshold."""
+        stepper, (t, y) = self.stepper, self._checked
+        self._checked = stepper.t, stepper.y
+        is_slow = stepper.t - t < STALL_WITHIN * self.problem.span
+        if is_slow and find_threshold(stepper, self.output.sizes(), np.abs(stepper.y - y)):
+            raise SolverError(stepper.t, "the steps have stalled", "Smooth the jump in f")
 
     def _report_hidden(self, growing: dict[int, list[str]], t: float) -> None:
         """Drop the members that grew unseen, or else begin again with a lower atol, or warn."""
@@ -270,6 +301,10 @@ class DenseOutputBuilder:
     def drop(self) -> None:
         """Remove the latest step."""
         del self._places[-1], self._values[-1]
+
+    def sizes(self) -> Array:
+        """Each state's largest size so far."""
+        return np.abs([self._problem.y0, *(left for left, _ in self._values)]).max(axis=0)
 
     def since(self, t: float) -> DenseOutput:
         """The dense output from `t` on, including the value before any jump at `t`."""

@@ -73,3 +73,25 @@ def test_changes_that_chatter_are_refused(operator, lower):
     changes = {crossing(1, 1): {"rate": -1}, crossing(lower, -1): {"rate": 1}}
     with pytest.raises(fl.SolverError, match="chatter"):
         RAMP.solve((0, 3), operator, changes=changes)
+
+
+@pytest.mark.parametrize("operator", [fl.Caputo(0.9), fl.AtanganaBaleanu(0.9)], ids=str)
+def test_a_stock_that_is_drawn_down_through_a_delay_stays_empty(operator):
+    (a, b, beta), model = operator.weights, fl.Model({"y": "-y(t - 1)*step(y)"}, {}, {"y": 1})
+    t = np.linspace(0.1, 1.5, 15)
+    exact = np.maximum(1 - a - b * t**beta / math.gamma(1 + beta), 0)
+    assert model.solve((0, 1.5), operator)(t)[0] == pytest.approx(exact, abs=1e-6)
+
+
+def test_a_state_slides_along_a_threshold_and_leaves_it():
+    def f(t, y):  # a tank that overflows at 1 into another, until its inflow turns at t = 3
+        overflow = 5 * (y[0] > 1)
+        return 3 - t - overflow, overflow
+
+    solution = fl.solve(f, (0, 4), [0, 0])
+    assert solution([2, 4]) == pytest.approx(np.array([[1, 0.5], [3, 3.5]]), abs=2e-5)
+
+
+def test_sliding_along_a_threshold_that_moves_is_named():
+    with pytest.raises(fl.SolverError, match="at a threshold of y"):
+        fl.Model({"y": "2 - 4*step(y - t)"}, {}, {"y": 0.1}).solve((0, 1), max_steps=500)
