@@ -13,7 +13,7 @@ from .. import checks
 from ..checks import Array
 from .collocation import MAX_FULL, Collocation, Step
 from .problem import Problem, SolverError
-from .safeguards import HiddenGrowthMonitor, warn_of_growth
+from .safeguards import HiddenGrowthMonitor, warn_of_growth, warn_of_instability
 from .sliding import Smoothed, find_threshold
 from .solution import DenseOutput, Solution
 from .step_control import StepSizeController, handle_step_underflow
@@ -129,6 +129,7 @@ class Integrator:
         self.stops = sorted({problem.end, *(t for t in times if problem.start < t < problem.end)})
         self.end, self.searched = problem.end, problem.start
         self._checked = problem.start, problem.y0  # by the latest check for a sliding mode
+        self._warned = False  # of an instability
         self._in_force: Any = None  # the latest change
         self._fired: list[float] = []  # the times of the changes that events made
         problem.system.hooks.on_start(self.stepper, self.stops, times)
@@ -185,6 +186,10 @@ class Integrator:
                 return _past(stop)
             if (step := control.step(room, self.longest)) is None:
                 return stepper.t, handle_step_underflow(stepper, control.first_f)
+            if stepper.system.hooks.damps_instability(stepper, step):
+                self._report_unstable(step.t[-1])
+                control.h = step.h / 2
+                continue
             arrived = step.h == room
             end = stop if arrived else min(stepper.origin + (stepper.clock + step.h) * span, stop)
             rough = end < stepper.origin + control.resolution * span and step.errors.max() > 1
@@ -212,6 +217,15 @@ class Integrator:
         is_slow = stepper.t - t < STALL_WITHIN * self.problem.span
         if is_slow and find_threshold(stepper, self.output.sizes(), np.abs(stepper.y - y)):
             raise SolverError(stepper.t, "the steps have stalled", "Smooth the jump in f")
+
+    def _report_unstable(self, t: float) -> None:
+        """Begin again with a lower atol if that may hide the unstable mode, or else warn once."""
+        atol, size = self.stepper.atol, np.abs(self.stepper.y)
+        if atol.can_be_lowered and ((size > 0) & (size < atol.hidden_below)).any():
+            raise _AtolTooHigh
+        if not self._warned:
+            warn_of_instability(t)
+        self._warned = True
 
     def _report_hidden(self, growing: dict[int, list[str]], t: float) -> None:
         """Drop the members that grew unseen, or else begin again with a lower atol, or warn."""

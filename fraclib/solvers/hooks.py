@@ -39,6 +39,10 @@ class Hooks:
         """The times within a step at which f may change fast, and the time scale of each."""
         return None
 
+    def damps_instability(self, stepper: Any, step: Any) -> bool:
+        """Whether `step`, which meets the tolerance, is too long to show an unstable mode."""
+        return False
+
     def feedback_jacobians(self, jacobians: Callable[[], Array]) -> Array | None:
         """`jacobians()` with all feedback included, or None if a step's own already have it."""
         return None

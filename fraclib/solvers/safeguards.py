@@ -39,20 +39,32 @@ class ToleranceWarning(RuntimeWarning):
 
 
 def warn_of_growth(names: list[str], t: float, own_atol: bool) -> None:
-    """Warn that the states `names` grew unseen, at the line outside fraclib that asked for it."""
+    """Warn that the states `names` grew unseen."""
     if own_atol:
         cause = "hidden by atol"
         remedy = "Leave atol out, and small states are followed to rtol"
     else:
         cause = "lost in the round-off of f, or too small for floating point"
         remedy = "Write f without cancellation, or solve for the state's logarithm"
+    message = f"{', '.join(names)} grew before t = {t:.6g} while {cause}"
+    _warn(f"{message}, so a later wave may be shifted or missing. {remedy}.")
+
+
+def warn_of_instability(t: float) -> None:
+    """Warn of an unstable mode that is still below the tolerance."""
+    _warn(
+        f"the equations with their delay are unstable by t = {t:.6g}, in a mode that is still "
+        "below the tolerance. The steps now follow it, but round-off may decide when it shows. "
+        "Compare with a smaller rtol and a max_step under the delay."
+    )
+
+
+def _warn(message: str) -> None:
+    """Give a `ToleranceWarning` at the line outside fraclib that asked for the solve."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("fraclib."):
         frame, level = frame.f_back, level + 1
-    message = f"{', '.join(names)} grew before t = {t:.6g} while {cause}"
-    warnings.warn(
-        f"{message}, so a later wave may be shifted or missing. {remedy}.", ToleranceWarning, level
-    )
+    warnings.warn(message, ToleranceWarning, level)
 
 
 class HiddenGrowthMonitor:

@@ -257,3 +257,26 @@ def test_a_models_delay_must_be_a_constant_of_zero_or_more():
         DECAY.replace({"tau": "1/k"}).solve((0, 2), changes={1: {"k": 2}})
     with pytest.raises(ValueError, match="only the present states"):
         DECAY.evaluate_along("y(t - 1)", [0], np.ones((1, 1)))
+
+
+def test_long_steps_do_not_damp_the_blow_up_of_robertsons_kinetics():
+    back = "1e4*b(t - tau)*c"
+    equations = {"a": f"{back} - 0.04*a", "b": f"0.04*a - {back} - 3e7*b^2", "c": "3e7*b^2"}
+    model = fl.Model(equations, {"tau": 0.03}, {"a": 1, "b": 0, "c": 0})
+    with pytest.warns(fl.ToleranceWarning, match="unstable"), pytest.raises(fl.SolverError) as stop:
+        model.solve((0, 100), rtol=1e-4)
+    assert stop.value.t < 20
+
+
+@pytest.mark.parametrize("order", [1, 0.7, 1.3])
+def test_steps_stay_long_until_a_rising_gain_passes_the_limit_of_stability(order):
+    tau = 0.01
+    limit = ((np.pi - order * np.pi / 2) / tau) ** order
+
+    def solve(share):  # y = 1 is at rest throughout, so no error estimate sees the gain
+        f = lambda t, y, past: share * limit * t / 10 * (1 - past)  # noqa: E731
+        return fl.solve(f, (0, 10), 1, fl.Caputo(order), delays=tau, dy0=0 if order > 1 else None)
+
+    assert solve(0.98).steps < 40
+    with pytest.warns(fl.ToleranceWarning, match="unstable"):
+        solve(1.02)

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Sequence
 
 from ...checks import Array
-from ..collocation import RESOLUTION, Collocation
+from ..collocation import RESOLUTION, Collocation, Step
 from ..hooks import Hooks
 from .discontinuities import PropagatedDiscontinuities
 from .history import DelayHistory
+from .stability import damps_instability
 
 
 class DelayHooks(Hooks):
@@ -43,6 +44,9 @@ class DelayHooks(Hooks):
     def fast_changes(self, start: float, end: float) -> tuple[Array, Array]:
         """Short steps in the past show where a state changed fast, and a delay brings that back."""
         return self._history.delayed_steps(start, end, RESOLUTION)
+
+    def damps_instability(self, stepper: Collocation, step: Step) -> bool:
+        return self._history.overlaps(step.t[-1]) and damps_instability(stepper, step)
 
     def feedback_jacobians(self, jacobians: Callable[[], Array]) -> Array:
         """Growth may come through the delayed terms alone, so those are taken as undelayed."""

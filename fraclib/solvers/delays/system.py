@@ -71,9 +71,12 @@ class Delayed(Wrapper):
         np.add.at(now.T, self.sources, earlier.T)
         return now
 
-    def by_lag(self, y: Array) -> dict[float, Array]:
-        """{lag: the Jacobian by the states at that lag}, with zero, where y has been constant."""
-        (now,), (earlier,) = self._partials([0.0], y[None], self.rates([0.0], y[None]))
+    def by_lag(self, y: Array, t: float = 0.0) -> dict[float, Array]:
+        """{lag: the Jacobian by the states at that lag}, with zero, where y has been constant.
+
+        In a solve it is at the true past, and is zero for the lags that reach before the open step.
+        """
+        (now,), (earlier,) = self._partials([t], y[None], self.rates([t], y[None]))
         found = {0.0: now}
         for lag in set(self.lags.tolist()):
             own, matrix = self.lags == lag, found.setdefault(lag, np.zeros_like(now))
