@@ -71,24 +71,26 @@ class HistoryConvolution:
         """`weights` has the shape (sums, lags, 1 or states)."""
         sums, lags, _ = weights.shape
         self._weights = np.pad(weights, [(0, 0), (0, BLOCK), (0, 0)])
-        self._near = self._weights[:, BLOCK:0:-1].transpose(0, 2, 1).copy()
+        self._near = self._weights[:, BLOCK:0:-1].copy()
         self._weights[:, : BLOCK + 1] = 0
-        self._x = np.zeros((states, BLOCK + lags))  # with BLOCK zeros before the start
+        self._x = np.zeros((BLOCK + lags, states))  # with BLOCK zeros before the start
         self._far = np.zeros((lags, sums, states))
         self._n = 0
 
     def push(self, x: Array | float) -> Array:
         """Add the next value, and return the next sum for each row of weights."""
-        self._x[:, BLOCK + self._n] = x
+        self._x[BLOCK + self._n] = x
         n = self._n = self._n + 1
         if n % BLOCK == 0:
             size = n & -n
-            ahead, past = self._far[n : n + size], self._x[:, BLOCK + n - size : BLOCK + n]
+            ahead, past = self._far[n : n + size], self._x[BLOCK + n - size : BLOCK + n]
             length = fft.next_fast_len(size + len(ahead), real=True)
             kernel = fft.rfft(self._weights[:, : size + len(ahead)].swapaxes(0, 1), length, axis=0)
-            spectrum = kernel * fft.rfft(past.T, length, axis=0)[:, None]
+            spectrum = kernel * fft.rfft(past, length, axis=0)[:, None]
             ahead += fft.irfft(spectrum, length, axis=0)[size : size + len(ahead)]
-        return self._far[n] + np.vecdot(self._near, self._x[:, n : n + BLOCK])
+        if self._near.shape[2] == 1:
+            return self._far[n] + self._near[:, :, 0] @ self._x[n : n + BLOCK]
+        return self._far[n] + (self._near * self._x[n : n + BLOCK]).sum(axis=1)
 
 
 def on_grid(problem: Problem, t: Array, y: Array, **extras: Any) -> Solution:
