@@ -20,7 +20,7 @@ from .disease_free import (
     starting_point,
     without_infection,
 )
-from .next_generation_matrix import next_generation, r0
+from .next_generation_matrix import generation_at, r0
 
 WELL_POSED = 1e4  # a condition of the eigenvectors that leaves twelve digits of a state
 
@@ -49,7 +49,7 @@ class CachedR0:
                     self._warned.add(message)
                     warnings.warn(message, ConventionWarning, stacklevel=2)
         check_stays_free(model, self._states[key])
-        return next_generation(model, self._states[key]).r0
+        return generation_at(model, self._states[key]).r0
 
 
 def _linear_steady_state(model: Model, start: Array) -> Array:

@@ -1,6 +1,7 @@
 """The disease-free state: where the population settles when nobody is infected."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -29,11 +30,15 @@ def without_infection(model: Model) -> dict[str, sp.Expr]:
     """The equations with every infected state at zero."""
     if not model.infected:
         raise ValueError('R0 needs to know the infected states: declare infected=["I", ...]')
-    zeros = {symbol(state): sp.S.Zero for state in model.infected}
-    return {
-        state: sp.S.Zero if state in model.infected else equation.xreplace(zeros)
-        for state, equation in model.equations.items()
-    }
+    return dict(_without_infection(tuple(model.equations.items()), model.infected))
+
+
+@lru_cache(maxsize=128)
+def _without_infection(
+    equations: tuple[tuple[str, sp.Expr], ...], infected: tuple[str, ...]
+) -> dict[str, sp.Expr]:
+    zeros = {symbol(state): sp.S.Zero for state in infected}
+    return {s: sp.S.Zero if s in infected else e.xreplace(zeros) for s, e in equations}
 
 
 def starting_point(model: Model, *, symbolic: bool = False) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -240,7 +240,11 @@ def next_generation(
     model = autonomous(model, t, "R0")
     without_infection(model)  # refuses a model that R0 does not apply to
     state = {s: checks.number(value_at_start(model, v), f"{s} in at") for s, v in given.items()}
-    state = state or disease_free_state(model)
+    return replace(generation_at(model, state or disease_free_state(model)), at=given, t=t)
+
+
+def generation_at(model: Model, state: dict[str, float]) -> NextGeneration:
+    """F and V of a model with constant coefficients, at a state that is given in numbers."""
     model, has_delays = without_delays(model), bool(model.delays)
     rows = [model.states.index(name) for name in model.infected]
     point = np.nan_to_num([*state.values()])
@@ -266,7 +270,7 @@ def next_generation(
     if np.linalg.eigvals(V).real.min() <= 0:
         lasting = ", ".join(np.array(model.infected)[V.diagonal() <= 0]) or "the infected states"
         raise ValueError(f"R0 is undefined: even with no new infections, {lasting} would not empty")
-    return NextGeneration(model, state, new, F, V, given, t, has_delays)
+    return NextGeneration(model, state, new, F, V, has_delays=has_delays)
 
 
 def _term_magnitudes(model: Model, rates: Mapping[str, sp.Expr]) -> Equations:
