@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -45,8 +46,8 @@ class Declaration:
     _operator: Operator | None = None
     raise_rates = False
     order_names: tuple[str, ...] = ()
-    _raised: tuple[str, ...] = ()
     _held_time: sp.Expr | None = None  # at which an analysis holds coefficients, also in copies
+    _raised: Mapping[str, sp.Expr] = MappingProxyType({})  # what stands for each raised rate
 
     def __init__(
         self,
@@ -126,7 +127,7 @@ class Declaration:
     @property
     def _nonnegative(self) -> tuple[str, ...]:
         """The rates that stand under a fractional power."""
-        return self._raised if self.operator.orders[0] != 1 else ()
+        return tuple(self._raised) if self.operator.orders[0] != 1 else ()
 
     def _require_initial_values(self, initial: Mapping[str, Any]) -> None:
         """Refuse a flow or an equation for a state that `initial` leaves out.
@@ -226,7 +227,7 @@ class Declaration:
         if self.raise_rates:
             words.add(next(iter(orders)))
         declared = {n: x for n, x in self._parameters.items() if n not in self.order_names}
-        self.order_names, self._raised = tuple(name for name in orders if name in words), ()
+        self.order_names, self._raised = tuple(name for name in orders if name in words), {}
         self._parameters = declared | dict.fromkeys(self.order_names, np.nan)
         self.notes |= dict.fromkeys(self.order_names, Note("order of the derivative"))
 
@@ -234,7 +235,8 @@ class Declaration:
         """Write each rate in the parsed formulas as its power. A lag stays as it is."""
         from .units import raised_forms
 
-        self._raised, forms = raised_forms(self, symbol(self.order_names[0]))
+        self._raised = raised_forms(self, symbol(self.order_names[0]))
+        forms = {symbol(name): form for name, form in self._raised.items()}
         check_rates(self._nonnegative, self._parameters)
 
         def raised(formula: sp.Expr) -> sp.Expr:

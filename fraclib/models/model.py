@@ -245,7 +245,8 @@ class Model(Declaration):
             operator: The derivative as it was, in place of the model's.
 
         Returns:
-            The changed model and the changed operator.
+            The changed model and the changed operator. A model that declares no operator, and
+            uses no order, still declares none.
 
         Warns:
             ModelWarning: If "order" changes a value of the model's own, and so not the operator.
@@ -264,7 +265,10 @@ class Model(Declaration):
                 stacklevel=2,
             )
         model = self.with_operator(operator).with_values(values)
-        return model, model.operator
+        operator = model.operator
+        if not (self._operator or model.order_names):
+            model._operator = None
+        return model, operator
 
     def with_counter(
         self, name: str, rate: str, parameters: Mapping[str, Any] | None = None
@@ -521,11 +525,12 @@ class Model(Declaration):
             warn_if_not_conserved(model.flows, dict(zip(self.states, orders, strict=True)))
         return model.system(), [*model._initial.values()], solver_options(model, t_span, options)
 
-    def latex(self, derivative: str = "D") -> str:
+    def latex(self, derivative: str | None = None) -> str:
         r"""The equations and definitions in LaTeX.
 
         Args:
-            derivative: The LaTeX that stands before each state.
+            derivative: The LaTeX that stands before each state. By default it is D, with the
+                initials and the order of a fractional operator.
 
         Returns:
             An aligned block, without dollar signs.
@@ -537,8 +542,15 @@ class Model(Declaration):
             D\,y &= - k y
             \end{aligned}
         """
+        initials = "".join(filter(str.isupper, self.operator.name))
+
+        def before(state: str) -> str:
+            order = order_of(self.operator, self.states, state)
+            usual = "D" if order == 1 else rf"{{}}^{{\mathrm{{{initials}}}}}D^{{{order:g}}}"
+            return usual if derivative is None else derivative
+
         lines = [
-            rf"{derivative}\,{latex_name(s)} &= {latex(e, self.states)}"
+            rf"{before(s)}\,{latex_name(s)} &= {latex(e, self.states)}"
             for s, e in self._written.items()
         ]
         lines += [
@@ -570,6 +582,7 @@ class Model(Declaration):
 
         Returns:
             The columns value, description, provenance and source, and formula if any value is one.
+            With `raise_rates`, the column raised has the values that the equations use.
 
         Example:
             >>> decay = fl.Model({"y": "-k*y"}, {"k": 2}, {"y": 3})
@@ -584,6 +597,9 @@ class Model(Declaration):
         table = pd.DataFrame(rows, index=pd.Index(chosen, name="name"))
         if self._value_texts:
             table.insert(1, "formula", [self._value_texts.get(name, "") for name in chosen])
+        if self.raise_rates:
+            raised = {name: self.evaluate(form) for name, form in self._raised.items()}
+            table.insert(1, "raised", [raised.get(name, values[name]) for name in chosen])
         return table
 
     def _repr_latex_(self) -> str:

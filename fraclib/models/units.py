@@ -104,10 +104,8 @@ def _powers_of_people(model: "Declaration", rates: Sequence[str]) -> dict[str, f
     return {name: found[name] for name in rates if found.get(name)}
 
 
-def raised_forms(
-    model: "Declaration", order: sp.Symbol
-) -> tuple[tuple[str, ...], dict[sp.Expr, sp.Expr]]:
-    """A model's rates, and what stands for each of them once it is raised to the order.
+def raised_forms(model: "Declaration", order: sp.Symbol) -> dict[str, sp.Expr]:
+    """What stands for each of a model's rates once it is raised to the order.
 
     Only the part of a derived rate that carries time is raised: b = R0 g/N becomes R0 g^order/N.
     That is written as a multiple of b^order, so that b can still be changed during a solve.
@@ -145,4 +143,4 @@ def raised_forms(
             "the answer depends on the unit of population. Write such a rate with the population "
             "apart, as mu*N or beta/N, or list it in rates=[...] if the paper raises it whole"
         )
-    return tuple(rates), {rate: form for rate, form in forms.items() if rate.name in rates}
+    return {name: forms[symbol(name)] for name in rates}
