@@ -13,7 +13,6 @@ from ... import checks
 from ...checks import Array
 from ...models import Model
 from ...operators import Operator
-from ...solvers.ivp import ORDINARY
 from ..reproduction.cached_r0 import CachedR0
 from ..steady_states.search import ORDER_DECIMALS, QUICK, TOO_LONG, search
 from ..steady_states.stability import Equilibria, stable_column
@@ -125,7 +124,7 @@ def bifurcation(
     model: Model,
     parameter: str,
     values: ArrayLike,
-    operator: Operator = ORDINARY,
+    operator: Operator | None = None,
     *,
     t: float | None = None,
 ) -> Branches:
@@ -136,9 +135,10 @@ def bifurcation(
 
     Args:
         model: The model.
-        parameter: The name of the parameter to vary, or "order" for the operator's.
+        parameter: The name of the parameter to vary, or "order" for the operator's. That
+            moves the equilibria too if the equations use it, as raised rates do.
         values: Its values, in increasing order.
-        operator: The derivative under which stability is judged, by default the ordinary one.
+        operator: The derivative under which stability is judged, by default the model's.
         t: A time at which to hold coefficients that vary.
 
     Returns:
@@ -160,11 +160,13 @@ def bifurcation(
                    kind    b    I
         0  branch point  1.0  0.0
     """
-    settings = [*model.parameters, *([] if "order" in model.symbols else ["order"])]
+    model, operator = model.with_settings({}, operator)
+    settings = [name for name in model.settings() if name not in model.states]
     name = checks.lookup(parameter, settings, 'a parameter or "order"')
     if np.size(values) > MAX_VALUES:
         raise ValueError(f"give at most {MAX_VALUES:,} values; the curves need only the two ends")
     grid = checks.increasing(values, "values").tolist()
+    model.with_settings({name: grid[0]})  # warns if a parameter hides the operator's order
     operators = [operator_at(model, operator, name, value) for value in grid]
     operators[0].is_stable(0)  # refuses an order for each state before the searches, not after
 
@@ -197,7 +199,7 @@ def bifurcation(
 
 
 def _searches(model: Model, name: str, grid: list[float], t: float | None) -> Iterator[Equilibria]:
-    """The equilibria at each value. The order does not move them, so it needs one search."""
+    """The equilibria at each value. An order that no formula uses needs only one search."""
     why = ""
     for value in grid:
         if value == grid[0] or name in model.parameters:

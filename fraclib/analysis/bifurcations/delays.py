@@ -12,7 +12,6 @@ from ...models import Model
 from ...models.expressions.past import delays_in
 from ...operators import Operator
 from ...solvers.delays.system import Delayed
-from ...solvers.ivp import ORDINARY
 from ..steady_states.characteristic import Characteristic
 from ..steady_states.newton import root_near
 from ..steady_states.roots import Root
@@ -30,7 +29,7 @@ BISECTED = 1e-10  # relative; the width at which the search ends
 
 def critical_delay(
     model: Model,
-    operator: Operator = ORDINARY,
+    operator: Operator | None = None,
     *,
     delay: str | None = None,
     near: Equilibrium | Mapping[str, float] | None = None,
@@ -44,7 +43,7 @@ def critical_delay(
 
     Args:
         model: A model with a delay that a parameter sets.
-        operator: The derivative, by default the ordinary one.
+        operator: The derivative, by default the model's.
         delay: That parameter, if the delays use several. The others keep their values.
         near: An equilibrium, or `{state: value}`, that tells which of the model's own is meant. By
             default it is the only one that is stable when the parameter is zero.
@@ -63,16 +62,16 @@ def critical_delay(
         >>> round(fl.critical_delay(logistic), 6)  # π/(2r)
         0.785398
     """
+    model, operator = model.with_settings({}, operator)
+    operator.is_stable(0)  # refuses orders that differ by state
     name = _parameter(model, delay)
     longest = None if up_to is None else checks.positive(up_to, "up_to")
 
     _, b, beta = (float(np.ravel(weight)[0]) for weight in operator.weights)
 
     def steady_at(value: float) -> SteadyStateEquations:
-        weight = b if beta == 1 else 0.0  # a power-law kernel forgets those who once waited
-        return SteadyStateEquations(
-            autonomous(model.replace({name: value}), t, "an equilibrium"), weight
-        )
+        changed = autonomous(model.replace({name: value}), t, "an equilibrium")
+        return SteadyStateEquations(changed, operator)
 
     def follow(value: float, start: Array) -> tuple[str, Array]:
         """The equilibrium's stability at this delay, or "gone", and where it is then."""

@@ -56,7 +56,8 @@ def model_at(model: Model, name: str, value: float) -> Model:
 
 def operator_at(model: Model, operator: Operator, name: str, value: float) -> Operator:
     """The operator at one value of `name`, which is a parameter or else the order."""
-    return operator if name in model.parameters else operator.with_order(value)
+    is_order = name in model.order_names or name not in model.parameters
+    return operator.with_order(value) if is_order else operator
 
 
 class Family:

@@ -81,6 +81,8 @@ def check_lyapunov(
         varies=claim.varies,
         omitted=tuple(s for s in model.states if s not in {x.name for x in claim.equations}),
         typeset=(shown(model, claim.candidate), shown(model, rate)),
+        operator=model.operator,
+        uses_order=bool(model.order_names),
     )
     if claim.equilibrium.fault:
         return result

@@ -34,6 +34,8 @@ class LyapunovCheck:
         varies: Whether the equations use the time.
         omitted: The states that the equilibrium leaves out, of which nothing is shown.
         typeset: The LaTeX of the candidate and of its rate, each empty if it is too long.
+        operator: The model's derivative.
+        uses_order: Whether the model's equations use its order, as raised rates do.
 
     Example:
         >>> decay = fl.Model({"y": "-k*y"}, {"k": 2}, {"y": 1})
@@ -58,6 +60,8 @@ class LyapunovCheck:
     varies: bool = False
     omitted: tuple[str, ...] = ()
     typeset: tuple[str, str] = field(default=("", ""), repr=False)
+    operator: Operator | None = field(default=None, repr=False)
+    uses_order: bool = field(default=False, repr=False)
 
     @property
     def agrees(self) -> bool:
@@ -144,6 +148,8 @@ class LyapunovCheck:
 
     def _obstacle(self, operator: Operator) -> str:
         """Why the bound on the ordinary rate does not carry over to `operator`, or empty."""
+        if self.uses_order and self.operator and operator.order != self.operator.order:
+            return "the equations use the order. Check model.with_operator(...) instead"
         if _is_ordinary(operator):
             return ""
         if len({*operator.orders}) > 1:
@@ -162,7 +168,7 @@ class LyapunovCheck:
         """What follows from the check, at the model's values, and what does not.
 
         Args:
-            operator: The derivative, by default the ordinary one.
+            operator: The derivative, by default the model's.
 
         Returns:
             A few sentences of plain text.
@@ -174,6 +180,7 @@ class LyapunovCheck:
         """
         if not self:
             return "Nothing follows. The equilibrium may still be stable."
+        operator = self.operator if operator is None else operator
         if operator is not None and (obstacle := self._obstacle(operator)):
             return f"Nothing follows under {operator}, because {obstacle}."
         fractional = operator is not None and not _is_ordinary(operator)

@@ -1,5 +1,7 @@
 """`equilibria`: finds a model's non-negative equilibria, exactly or else numerically."""
 
+import dataclasses
+from functools import lru_cache, partial
 from typing import cast
 
 import mpmath
@@ -12,6 +14,7 @@ from ...checks import Array
 from ...models import Model
 from ...models.expressions.definitions import expand_lags
 from ...models.expressions.parser import symbol
+from ...operators import Operator
 from ...solvers.delays.system import Delayed
 from ..reproduction.disease_free import settle_without_infection
 from ..structure.delay_equilibria import delayed_totals, steady_equations, without_delays
@@ -39,9 +42,10 @@ ORDER_DECIMALS = 9  # to which states are compared, so that round-off does not o
 QUICK = "it was a quick one"
 TOO_LONG = "the exact search took too long"
 FROM_HISTORY = (
-    "People wait out a delay, so these are the equilibria that the ordinary equations can reach "
-    "from a constant history. Another history, or a fractional operator, leads to others."
+    "People wait out a delay, so these are the equilibria that the {} equations can reach "
+    "from a constant history. Another history, or {} operator, leads to others."
 )
+MIXED_ORDERS = "The states have different orders, with which eigenvalues do not decide stability."
 
 
 def equilibria(model: Model, *, quick: bool = False, t: float | None = None) -> Equilibria:
@@ -75,12 +79,12 @@ class SteadyStateEquations:
     """The equations for the equilibria of a model with constant coefficients.
 
     In `model` each counter decays to zero, since it would never settle. `undelayed` is that model
-    with the `steady_equations`, to which `weight` is passed. `laws` holds the weights of each
-    conserved total, and `totals` the same as floats. Of the totals that only a delay changes,
-    `fixed` counts those whose final value is known, and `loose` the others.
+    with the `steady_equations` under `operator`, by default the model's. `laws` holds the weights
+    of each conserved total, and `totals` the same as floats. Of the totals that only a delay
+    changes, `fixed` counts those whose final value is known, and `loose` the others.
     """
 
-    def __init__(self, model: Model, weight: float = 1.0) -> None:
+    def __init__(self, model: Model, operator: Operator | None = None) -> None:
         self.counting = counters(model)
         self.is_counter = np.isin(model.states, self.counting)
         self.model = with_equations(model, {state: -symbol(state) for state in self.counting})
@@ -94,6 +98,8 @@ class SteadyStateEquations:
                 expand_lags(e, model.states, "an equation") for e in equations
             ]  # lags of 0
             delayed = delayed_totals(equations)
+            _, b, beta = (np.ravel(x)[0] for x in (operator or model.operator).weights)
+            weight = float(b) if beta == 1 else 0.0  # a power-law kernel forgets those who waited
             still, self.fixed = steady_equations(self.model, delayed, weight)
             self.undelayed, self.loose = with_equations(model, still), len(delayed) - self.fixed
         self.laws = conservation_laws(tuple(equations))
@@ -144,14 +150,29 @@ def search(model: Model, t: float | None, why: str) -> Equilibria:
         _show_disease_free(without_delays(whole), roots, steady.is_counter)
 
     roots.sort(key=lambda root: (np.count_nonzero(root.y), *np.round(-root.y, ORDER_DECIMALS)))
-    found = [*map(steady.equilibrium, roots)]
+    again = partial(_search_under, whole, why) if model.order_names else None
+    found = [
+        dataclasses.replace(steady.equilibrium(root), operator=model.operator, search=again)
+        for root in roots
+    ]
     accumulating = [
         state
         for state in accumulating_states(whole)
         if state not in steady.counting and not totals[:, model.states.index(state)].any()
     ]
-    notes = [_note(found, why, accumulating), *([FROM_HISTORY] if steady.fixed else [])]
-    return Equilibria(found, complete=not why, note=" ".join(notes).strip())
+    orders, notes = set(model.operator.orders), [_note(found, why, accumulating)]
+    if steady.fixed:
+        words = ("ordinary", "a fractional") if orders == {1} else (model.operator, "another")
+        notes.append(FROM_HISTORY.format(*words))
+    if len(orders) > 1:
+        notes.append(MIXED_ORDERS)
+    return Equilibria(found, not why, " ".join(notes).strip(), again)
+
+
+@lru_cache(maxsize=16)
+def _search_under(model: Model, why: str, operator: Operator) -> Equilibria:
+    """The same search under another operator, for a model whose equations use the order."""
+    return search(model.with_operator(operator), None, why)
 
 
 def _eigenvalues(model: Model, root: Root, within: Array) -> NDArray[np.complex128]:
