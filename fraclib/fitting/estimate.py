@@ -1,5 +1,6 @@
 """`fit`: checks its arguments, builds the objective and runs the search."""
 
+import inspect
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,10 +12,10 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Array
 from ..models import Model
-from ..models.expressions.spelling import by_known_name
+from ..models.expressions.spelling import ModelWarning, by_known_name
+from ..models.solving import ConservationWarning
 from ..operators import Operator
-from ..solvers.ivp import ORDINARY
-from ..solvers.methods import method_of
+from ..solvers.methods import DEFAULT_METHOD, checked_method, method_of
 from .axes import Axis
 from .losses import LOSSES, Squares
 from .noise_model import NoiseModel
@@ -32,7 +33,7 @@ def fit(
     t: ArrayLike,
     observed: Mapping[str, ArrayLike],
     free: Mapping[str, tuple[float, float]],
-    operator: Operator = ORDINARY,
+    operator: Operator | None = None,
     loss: str = "squares",
     *,
     incidence: Sequence[str] | str = (),
@@ -52,8 +53,9 @@ def fit(
         t: The times of the observations, in increasing order.
         observed: {state or formula: values}. NaN is a missing value.
         free: {parameter, state (for its initial value) or "order": (low, high)}. Bounds from zero
-            need not be near the answer: a value up to 40 decades below them is found.
-        operator: The derivative. If "order" is free, its order is the first guess.
+            need not be near the answer: a value up to 40 decades below them is found. "order_S"
+            is the order of state S alone. An order above 1 needs the option `dy0`.
+        operator: The derivative, by default the model's. Its order is the first guess of one.
         loss: "squares", "poisson" or "negative-binomial".
         incidence: The keys of `observed` that are a cumulative state's rise over the `interval`
             before each time. See `Model.with_counter`.
@@ -85,6 +87,15 @@ def fit(
     """
     if not isinstance(observed, Mapping) or not observed:
         raise ValueError('observed must name what was counted, such as {"I": counts}')
+    own = [*inspect.signature(fit).parameters, "raise_rates"]  # so that a misspelt one is suggested
+    checked_method(options.get("method", DEFAULT_METHOD), options, own)
+    if (raise_rates := options.pop("raise_rates", None)) is not None:
+        model = (
+            model.with_operator(operator, raise_rates)
+            if raise_rates != model.raise_rates
+            else model
+        )
+    model, operator = model.with_settings({}, operator)
     kind = str(loss).lower().replace("_", "-").replace(" ", "-")
     law = LOSSES[checks.lookup(kind, LOSSES, "a loss")]
     times = checked_times(t)
@@ -96,7 +107,7 @@ def fit(
         raise ValueError("observations pair with t by position, so Series need one sorted index")
     checked_times(times, max(series.values()))
     data = np.array([_column(model, *pair, times, law.counts) for pair in observed.items()])
-    seen, axes = ~np.isnan(data), _axes(model, free, operator)
+    seen, axes = ~np.isnan(data), _axes(model, free, operator, options)
     scatter = _noise_model(law, times, data, autocorrelated, weekdays)
     unknowns = len(axes) + scatter.mean_size + scatter.autocorrelated
     if seen.sum() <= unknowns:
@@ -110,7 +121,9 @@ def fit(
     search = MultiStartSearch(
         checks.count(starts, "starts"), seed, checks.positive(ftol, "ftol"), progress
     )
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of wild trials
+    with warnings.catch_warnings():
+        for category in RuntimeWarning, ModelWarning, ConservationWarning:  # of mere trials
+            warnings.simplefilter("ignore", category)
         objective, best = search.run(objective)
     objective.mean(best.u)  # so that the solver gives any warning about the fitted model itself
     result = Fit(objective, best, len(search.failures), seed, progress)
@@ -169,13 +182,25 @@ def _column(model: Model, name: str, values: ArrayLike, t: Array, counts: bool) 
 
 
 def _axes(
-    model: Model, free: Mapping[str, tuple[float, float]], operator: Operator
+    model: Model,
+    free: Mapping[str, tuple[float, float]],
+    operator: Operator,
+    options: Mapping[str, Any],
 ) -> dict[str, Axis]:
     """The search axis of each free value."""
     if not isinstance(free, Mapping) or not free:
         raise ValueError('free must give bounds for what to estimate, such as {"beta": (0, 5)}')
-    named = by_known_name(free, model.settings(operator), Model.SETTING)
+    named = by_known_name(free, model.settings(operator, by_state=True), Model.SETTING)
     bounds = {name: checks.interval(ends, f"the range of {name}") for name, ends in named.items()}
-    for order in bounds.get("order", ()):  # refuses one out of range before any search
-        model.with_settings({"order": order}, operator)
+    for name in [name for name in model._orders if name in bounds]:
+        low, high = bounds[name]
+        for order in low, high:  # refuses one out of range before any search
+            model.with_settings({name: order}, operator)
+        if high > 1 and options.get("dy0") is None:
+            need = f"the range of {name} passes 1, and an order above 1 needs the initial slopes"
+            if low >= 1:
+                raise ValueError(f"{need}: pass dy0=, with an entry for each state")
+            message = f"{need}, so the search ends at 1. To go on, pass dy0="
+            warnings.warn(message, FitWarning, stacklevel=3)
+            bounds[name] = low, 1.0
     return {name: Axis(*ends) for name, ends in bounds.items()}

@@ -104,7 +104,8 @@ class Objective:
         times, places = self._solve_times(t)
         try:
             model, operator = self.model.with_settings(values, self.operator)
-            y = model.solve((0, t[-1]), operator, t_eval=times, **self.options).y
+            slopes = {} if max(operator.orders) > 1 else {"dy0": None}  # a trial may be either side
+            y = model.solve((0, t[-1]), operator, t_eval=times, **{**self.options, **slopes}).y
         except (SolverError, ValueError) as error:
             raise TrialFailed(str(error)) from None
         return self._observe(model, times, y, places)

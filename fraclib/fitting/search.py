@@ -59,7 +59,9 @@ class MultiStartSearch:
 
     def _independent(self, objective: Objective) -> SearchResult:
         """The best fit with independent errors. Other decades are tried if it is doubtful."""
-        settings = objective.model.settings(objective.operator)
+        settings = objective.model.settings(objective.operator, by_state=True)
+        shared = next(iter(settings))  # the order of all states, which may differ at first
+        settings[shared] = float(np.mean(objective.operator.orders))
         own = {name: axis.clip(settings[name]) for name, axis in objective.axes.items()}
         objective = rescaled(objective, own)
         found = self._best_from(self._with_random([(objective, objective.coordinates(own))]))
