@@ -79,7 +79,10 @@ def _run(
             return _missing(states, f"No solution: {error}")
     times = drawing_times(run, states)
     values = dict(zip(run.names, run(times), strict=True))
-    notes = [*(str(w.message) for w in caught), caveat(model, operator, run, times, unit)]
+    notes = [
+        *(str(w.message) for w in caught),
+        caveat(model.with_operator(operator), operator, run, times, unit),
+    ]
     return {
         "t": _rounded(times, 2 * DIGITS),
         "y": [_rounded(values[state], DIGITS) for state in states],

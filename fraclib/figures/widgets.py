@@ -54,6 +54,7 @@ class Explorer(widgets.VBox):
 
     `controls` holds the widgets "model", "operator", "order", "t_end", "states", "log" and
     "ordinary". `sliders` has one for each parameter, and `initial` one for each initial value.
+    Where orders differ by state, `orders` has a slider for each, in place of the control "order".
     `image` is the picture and `status` the line below it. `reset_button` calls `reset`.
     """
 
@@ -71,7 +72,10 @@ class Explorer(widgets.VBox):
         self._start, end = checks.interval(t_span, "t_span")
         self._unit, self._time_label = unit, time_label
         self._operators = {kind.name: kind(1.0) for kind in OPERATORS} | {operator.name: operator}
+        operator = operator.for_states(model.states)
         order = operator.orders[0]
+        own = zip(model.states, operator.orders, strict=True) if len(operator.orders) > 1 else ()
+        self.orders = {s: _order_slider(x, f"order of {s}") for s, x in own}
         step = (end - self._start) / 100
         self.sliders, self.initial = sliders, initial_sliders(model)
         self._moved_initial: dict[str, float] = {}  # the others follow the model
@@ -80,9 +84,7 @@ class Explorer(widgets.VBox):
                 options=[*self._models], disabled=not model.variants, description="equations"
             ),
             "operator": widgets.Dropdown(options=[*self._operators], value=operator.name),
-            "order": FloatSlider(
-                order, min=min(order, 0.05), max=1, step=0.01, readout_format=".4"
-            ),
+            "order": _order_slider(order, "order"),
             "t_end": FloatSlider(
                 end,
                 min=self._start + step,
@@ -105,7 +107,10 @@ class Explorer(widgets.VBox):
         for name, control in self.controls.items():
             control.description = control.description or name
             control.style.description_width = "6.5em"
-        self._first = {each: each.value for each in [*self.controls.values(), *sliders.values()]}
+        if self.orders:
+            self.controls["order"].layout.display = "none"
+        movable = [*self.controls.values(), *self.orders.values(), *sliders.values()]
+        self._first = {each: each.value for each in movable}
         for control in self._first:
             is_variant = control is self.controls["model"]
             control.observe(self._switch if is_variant else self.redraw, "value")
@@ -124,7 +129,8 @@ class Explorer(widgets.VBox):
         self.image = widgets.Image(format="png", layout={"max_width": "min(100%, 740px)"})
         self.status = widgets.HTML()
         rows = [_row([*self.controls.values(), self.reset_button]), self.image, self.status]
-        for heading, group in {"Parameters": sliders, "Initial values": self.initial}.items():
+        groups = {"Orders": self.orders, "Parameters": sliders, "Initial values": self.initial}
+        for heading, group in groups.items():
             if group:
                 rows += [widgets.HTML(f"<b>{heading}</b>"), _row([*group.values()])]
         super().__init__([*rows, widgets.HTML(STYLE_SHEET, layout={"display": "none"})])
@@ -140,7 +146,7 @@ class Explorer(widgets.VBox):
     @property
     def model(self) -> Model:
         """The chosen variant with the sliders' values."""
-        chosen = self._models[self.controls["model"].value]
+        chosen, _ = self._models[self.controls["model"].value].with_settings({}, self.operator)
         values = {name: control.value for name, control in self.sliders.items()}
         return varied(chosen, values | self._moved_initial)
 
@@ -148,7 +154,8 @@ class Explorer(widgets.VBox):
     def operator(self) -> Operator:
         """The chosen operator at the chosen order."""
         kind = self._operators[self.controls["operator"].value]
-        return kind.with_order(self.controls["order"].value)
+        by_state = {state: control.value for state, control in self.orders.items()}
+        return kind.with_order(by_state or self.controls["order"].value)
 
     def reset(self) -> None:
         """Put every control and slider back to its first value, and redraw."""
@@ -255,6 +262,7 @@ class Explorer(widgets.VBox):
 
     def _ordinary_solution(self, model: Model) -> Solution:
         """The solution at order 1, which is kept while only the operator or its order moves."""
+        model = model.with_operator(ORDINARY)
         values = *model.parameters.values(), *model.initial.values()
         key = self.controls["model"].value, self.t_span, values
         if key not in self._ordinary:
@@ -284,12 +292,18 @@ class Explorer(widgets.VBox):
         return precomputed_curves(models, self.t_span, self.operator, states, *labels)
 
 
+def _order_slider(order: float, label: str) -> Any:
+    low = min(order, 0.05)
+    return FloatSlider(order, min=low, max=1, step=0.01, readout_format=".4", description=label)
+
+
 def _row(controls: Sequence[Any]) -> Any:
     return widgets.Box(controls, layout={"flex_flow": "row wrap"})
 
 
 def _summary(model: Model, operator: Operator, start: float) -> str:
     """R0, and which equilibria are stable. Coefficients that vary are held at the `start`."""
+    model = model.with_operator(operator) if len(operator.orders) > 1 else model
     parts, t = [], holding_time(model, start)
     note = "" if t is None else f"Coefficients are held at their values at t = {t:g}."
     try:
@@ -316,7 +330,7 @@ def _summary(model: Model, operator: Operator, start: float) -> str:
 def explore(
     model: Model,
     t_span: ArrayLike = (0, 100),
-    operator: Operator = Caputo(0.9),  # noqa: B008, operators are immutable
+    operator: Operator | None = None,
     *,
     states: Sequence[str] | None = None,
     parameters: Mapping[str, tuple[float, float]] | Sequence[str] | None = None,
@@ -331,7 +345,8 @@ def explore(
     Args:
         model: Any model. Its variants are offered in a list.
         t_span: The first and last time.
-        operator: The derivative at first, with one order of at most 1.
+        operator: The derivative at first, with orders of at most 1. By default it is the model's,
+            or Caputo(0.9) if that declares none.
         states: Those shown at first; by default all.
         parameters: Those that get a slider, or {name: (low, high)}. By default all that follow
             no others.
@@ -347,13 +362,17 @@ def explore(
         >>> print(explorer.operator)
         Caputo 0.8
     """
-    if len(operator.orders) > 1 or operator.orders[0] > 1:
-        raise ValueError("the sliders take one order of at most 1")
+    if operator is None:
+        operator = model._operator or Caputo(0.9)
+    model, operator = model.with_settings({}, operator)
+    if max(operator.orders) > 1:
+        raise ValueError("the sliders take orders of at most 1")
     versions = [model, *map(model.variant, model.variants)]
     sliders = {}
-    free = [name for name in model.parameters if not any(name in v.formulas for v in versions)]
+    own = [name for name in model.parameters if name not in model.order_names]
+    free = [name for name in own if not any(name in v.formulas for v in versions)]
     for given in free if parameters is None else parameters:
-        name = checks.lookup(given, model.parameters, "a parameter")
+        name = checks.lookup(given, own, "a parameter")
         values = [version.parameters[name] for version in versions]
         if isinstance(parameters, Mapping):
             ends = [*checks.interval(parameters[given], f"the range of {name}"), *values]
