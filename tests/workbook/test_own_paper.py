@@ -3,6 +3,7 @@
 import io
 from contextlib import chdir, redirect_stderr, redirect_stdout
 
+import pandas as pd
 import pytest
 from workbooks import ROOT, fraclib, snapshot
 
@@ -39,6 +40,14 @@ parameters = {a = 1, g = 2}
 initial = {S = 1, I = 1}
 equations = {S = "3 - S - S*I", I = "S*I + a*I - g*I"}
 """
+RAISED = """\
+infected = ["I"]
+operator = {name = "Atangana-Baleanu", order = 0.8}
+raise_rates = true
+parameters = {mu = 0.05, beta = 0.42, gamma = 0.15, d = 0.15}
+initial = {S = 0.99, I = 0.01}
+equations = {S = "mu - beta*S*I - mu*S", I = "beta*S*I - (gamma + d + mu)*I"}
+"""
 LAG = 'equations.y = "2*y*(1 - y(t - tau))"\nparameters.tau = 0.79\ninitial.y = 0.5'
 
 
@@ -63,7 +72,8 @@ def built(tmp_path_factory):
     root = tmp_path_factory.mktemp("empty")
     assert command(root, "init", ".", "--empty")[0] == 0
     assert [path.name for path in root.iterdir()] == ["fraclib.toml"]
-    for key, text in {"dengue": "# my own\n" + DENGUE, "unsure": UNSURE, "lag": LAG}.items():
+    texts = {"dengue": "# my own\n" + DENGUE, "unsure": UNSURE, "lag": LAG, "raised": RAISED}
+    for key, text in texts.items():
         (root / f"{key}.toml").write_text(text)
     fl.save_model(fl.load_model(root / "dengue.toml", infected=[]), root / "vector.xml")
     # Too many states to draw, a timed switch, a delay, and too many terms to audit.
@@ -74,7 +84,7 @@ def built(tmp_path_factory):
         fl.Model(first | chain, initial=dict.fromkeys(first | chain, 0)), root / "chain.xml"
     )
 
-    for key in ("unsure", "lag"):
+    for key in ("unsure", "lag", "raised"):
         assert command(root, "new", key, "--from", f"{key}.toml")[0] == 0
     assert command(root, "new", "lockdown", "--from", "dengue.toml")[0] == 0
     lockdown = root / "data/models/lockdown.toml"
@@ -100,6 +110,17 @@ def test_a_paper_from_sbml_gets_its_r0_and_audit(built):
     names = {path.name for path in (built / "vector").iterdir()}
     assert {"figure_1.csv", "figure_2.csv", "table_1.csv", "table_2.csv"} <= names
     assert "No faults found" in (built / "vector" / "vector.ipynb").read_text("utf-8")
+
+
+def test_raised_rates_decide_the_verdict_and_the_stability_at_each_order(built):
+    exact = [0.42**a / (2 * 0.15**a + 0.05**a) for a in (1, 0.9, 0.8)]  # 1.2, 1.06 and 0.94
+    claim = main_claim(built / "raised")
+    assert claim.verdict == "refuted"
+    assert claim.evidence == f"R0 = {exact[2]:.4g} under Atangana-Baleanu 0.8."
+    assert pd.read_csv(built / "raised/table_A1.csv")["R0"].tolist() == pytest.approx(exact)
+    points = pd.read_csv(built / "raised/table_2.csv")
+    assert points[points["I"] == 0]["stable"].tolist() == [False, False, True]
+    assert points[points["I"] > 0]["S"].tolist() == pytest.approx([1 / r0 for r0 in exact[:2]])
 
 
 @pytest.mark.parametrize("key", ["lockdown", "chain"])
