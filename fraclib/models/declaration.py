@@ -235,7 +235,10 @@ class Declaration:
         """Write each rate in the parsed formulas as its power. A lag stays as it is."""
         from .units import raised_forms
 
-        self._raised = raised_forms(self, symbol(self.order_names[0]))
+        values, order = self._parameters | self._initial, symbol(self.order_names[0])
+        self._raised = raised_forms(
+            self.equations, values, self._formulas, self.auxiliary, self._rates, order
+        )
         forms = {symbol(name): form for name, form in self._raised.items()}
         check_rates(self._nonnegative, self._parameters)
 

@@ -73,6 +73,6 @@ def operator_table(operator: Operator) -> dict[str, Any]:
         raise ValueError(
             "a file cannot hold an operator or a normalization that is written in Python. Give a "
             "normalization as a formula, as in operator={'name': 'Atangana-Baleanu', 'order': 0.8, "
-            "'normalization': '1 - order + order/gamma(order)'}"
+            "'normalization': '1 - order + order/factorial(order - 1)'}"
         )
     return {"name": operator.name, **table}

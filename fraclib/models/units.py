@@ -1,8 +1,8 @@
 """Dimensional analysis: which parameters carry a unit of time, and how they are raised."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -14,9 +14,6 @@ from .expressions.parser import TIME, exact, symbol
 from .expressions.past import Past
 from .expressions.piecewise import Cases, Condition
 from .expressions.spelling import warn_ambiguous
-
-if TYPE_CHECKING:
-    from .declaration import Declaration
 
 DURATION_COST = 3  # against 1 for a rate: models have far more rates than durations
 TILT = 1e-4  # of the costs: enough to break a tie, and too little to change any other choice
@@ -87,14 +84,18 @@ def rate_parameters(equations: Iterable[sp.Expr], parameters: Sequence[str]) -> 
     return answers[0]
 
 
-def _powers_of_people(model: "Declaration", rates: Sequence[str]) -> dict[str, float]:
-    """The rates that must carry a unit of population, with its power: -1 for the β of β S I."""
-    per_head = [e / symbol(state) for state, e in model.equations.items() if e != 0]
+def _powers_of_people(
+    equations: Mapping[str, sp.Expr], names: Sequence[str], rates: Sequence[str]
+) -> dict[str, float]:
+    """The rates that must carry a unit of population, with its power: -1 for the β of β S I.
+
+    `names` are the parameters, and the states that do not count people.
+    """
+    per_head = [e / symbol(state) for state, e in equations.items() if e != 0]
     numbers = {
         x for e in per_head for x in e.atoms(sp.Rational) if max(abs(x.p), x.q) >= HEAD_COUNT
     }
-    people = [state for state in model.states if state not in model.auxiliary]
-    names = [*model._parameters, *model.auxiliary]
+    people = [state for state in equations if state not in names]
     unknowns = [*map(symbol, names), *sorted(numbers)]
     matrix = np.vstack(_balance(per_head, [*unknowns, *map(symbol, people)]))
     cost = np.where([str(x) in rates for x in unknowns], len(unknowns), 1.0)  # the last resort
@@ -104,17 +105,26 @@ def _powers_of_people(model: "Declaration", rates: Sequence[str]) -> dict[str, f
     return {name: found[name] for name in rates if found.get(name)}
 
 
-def raised_forms(model: "Declaration", order: sp.Symbol) -> dict[str, sp.Expr]:
+def raised_forms(
+    equations: Mapping[str, sp.Expr],
+    values: Mapping[str, float],
+    derived: Mapping[str, sp.Expr],
+    auxiliary: Sequence[str],
+    listed: Sequence[str] | None,
+    order: sp.Symbol,
+) -> dict[str, sp.Expr]:
     """What stands for each of a model's rates once it is raised to the order.
 
     Only the part of a derived rate that carries time is raised: b = R0 g/N becomes R0 g^order/N.
     That is written as a multiple of b^order, so that b can still be changed during a solve.
+    `values` holds the parameters and initial values, and `derived` the formulas of some. The rates
+    are those `listed`, or else are inferred.
     """
-    rates = model._rates
-    if rates is None:
-        rates = rate_parameters(model.equations.values(), list(model._parameters))
-    people, size = _powers_of_people(model, rates), sum(map(abs, model._initial.values())) or 1.0
-    formulas = {symbol(n): f for n, f in model._formulas.items() if f.free_symbols}
+    parameters = [name for name in values if name not in equations]
+    rates = rate_parameters(equations.values(), parameters) if listed is None else listed
+    people = _powers_of_people(equations, [*parameters, *auxiliary], rates)
+    size = sum(abs(values[state]) for state in equations if state not in auxiliary) or 1.0
+    formulas = {symbol(name): formula for name, formula in derived.items() if formula.free_symbols}
     timed = set(map(symbol, rates))
     timed |= {1 / f for rate, f in formulas.items() if rate in timed and (1 / f).is_Symbol}
     forms = {rate: rate**order for rate in timed}
@@ -132,12 +142,12 @@ def raised_forms(model: "Declaration", order: sp.Symbol) -> dict[str, sp.Expr]:
             people.pop(rate.name, None)
         elif power := people.get(rate.name):  # as in 0.3/N: the population is the nearest in size
             factors = sp.factor_terms(formula).as_powers_dict().items()
-            values = {x: value_of(x, model._parameters) for x, k in factors if k == exact(power)}
-            if heads := [x for x, value in values.items() if value > 0 and x.free_symbols]:
-                head = min(heads, key=lambda x: abs(math.log(values[x] / size)))
+            sizes = {x: value_of(x, values) for x, k in factors if k == exact(power)}
+            if heads := [x for x, value in sizes.items() if value > 0 and x.free_symbols]:
+                head = min(heads, key=lambda x: abs(math.log(sizes[x] / size)))
                 forms[rate] *= head ** (exact(power) * (1 - order))
                 del people[rate.name]
-    if people and model._rates is None and abs(size - 1) > SHARES:
+    if people and listed is None and abs(size - 1) > SHARES:
         warn_ambiguous(
             f"raise_rates raises {', '.join(people)}, whose unit holds people as well as time, so "
             "the answer depends on the unit of population. Write such a rate with the population "
