@@ -11,6 +11,7 @@ from ..models.expressions.parser import (
     MAX_ARGUMENTS,
     MAX_DEPTH,
     MAX_LENGTH,
+    TIME,
     exact,
     symbol,
 )
@@ -20,6 +21,7 @@ from ..models.expressions.piecewise import Cases, Condition, Floor
 LONGEST_OPERAND = MAX_LENGTH // 4  # so that any three fit in one formula, as a case needs
 PUNCTUATION = 12  # characters that a node adds for each operand, at most
 LEVELS = 3  # the most that the parser takes for a node: a product, its sign and its denominator
+_NOT_DELAYABLE = {TIME.name, *FUNCTIONS}  # t(t - 1) is no formula, and sin(t - 1) is a call
 _CALLS = {function: name for name, function in reversed(FUNCTIONS.items())} | {Floor: "floor"}
 
 
@@ -67,7 +69,7 @@ class FormulaPrinter:
         for i, part in enumerate(parts):
             if part.length > LONGEST_OPERAND or part.depth >= MAX_DEPTH - LEVELS:
                 parts[i] = self._define(part.expression)
-        if isinstance(node, Past) and (node.state.args or str(node.state) in FUNCTIONS):
+        if isinstance(node, Past) and (node.state.args or str(node.state) in _NOT_DELAYABLE):
             parts[0] = self._define(parts[0].expression)  # only a name can be delayed
         most = MAX_ARGUMENTS if isinstance(node, sp.Min | sp.Max) else len(parts)
         while (first := _first_that_fits(parts, most)) > 0:

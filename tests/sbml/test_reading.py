@@ -129,6 +129,8 @@ SOLVED = {  # the parts of a model, and values at t = 1
         {"y": 1},
     ),
     "a delay": ([state("y", "-delay(y, 0.5)", 1)], {"y": 0.125}),
+    "delayed time": ([state("y", "delay(time, 2)")], {"y": -1.5}),
+    "time delayed twice": ([state("y", "delay(delay(time, 2), 1)^2")], {"y": 19 / 3}),
     "a delayed formula": (
         [
             parameter("k", 3),
