@@ -19,8 +19,11 @@ from ..models.expressions.piecewise import (
     AllOf,
     AnyOf,
     AtLeast,
+    AtMost,
+    Below,
     Cases,
     Comparison,
+    Equal,
     Jump,
     as_condition,
     comparison,
@@ -54,6 +57,11 @@ class Firing:
     condition: sp.Expr
     moment: Moment
     read_at: Moment
+
+    @property
+    def priority(self) -> sp.Expr:
+        formula = self.event.priority
+        return sp.S.Zero if formula is None else formula.xreplace({TIME: self.moment.time})
 
 
 def unsupported_reason(
@@ -149,12 +157,15 @@ class EventSchedule:
             raise ValueError(f"events fire {len(found):,} times, over the limit of {MAX_FIRINGS}")
         self._ranks = {firing: self._rank(firing) for firing in found}
         firings = tuple(sorted(found, key=self._ranks.__getitem__))
+        in_order = dict.fromkeys(firing.event for firing in firings)
+        self._places = {event: place for place, event in enumerate(in_order)}
         active = [firing for firing in firings if number(firing.condition)]
         for _, together in groupby(active, key=lambda firing: self._ranks[firing][:2]):
             for first, second in combinations(together, 2):
                 self._check_simultaneous(first, second)
+        now = Moment(TIME, NOW)
         for name in initial_values:
-            self.definitions[name] = self._value(name, Moment(TIME, NOW), firings)
+            self.definitions[name] = self._value(name, lambda f: now.follows(f.moment), firings)
         self._name_times(firings)
 
     def _name_times(self, firings: Sequence[Firing]) -> None:
@@ -166,11 +177,9 @@ class EventSchedule:
 
     def _rank(self, firing: Firing) -> tuple[float, float, float]:
         """A sort key for the order of execution, at the file's values."""
-        priority, (time, side) = firing.event.priority, firing.moment
-        urgency = 0.0 if priority is None else self._number(priority.xreplace({TIME: time}))
         if self._number(firing.event.delay.xreplace({TIME: firing.read_at.time})) < 0:
             raise ValueError(f"{firing.event.title} has a negative delay")
-        return self._number(time), side, -urgency
+        return self._number(firing.moment.time), firing.moment.side, -self._number(firing.priority)
 
     def _check_simultaneous(self, first: Firing, second: Firing) -> None:
         """Refuse two simultaneous firings whose result depends on an unspecified order."""
@@ -192,10 +201,12 @@ class EventSchedule:
                     f"{both}, and one reads what the other sets; that is not supported"
                 )
 
-    def _value(self, name: str, moment: Moment, firings: tuple[Firing, ...]) -> sp.Expr:
-        """The formula for a quantity at `moment`, as the latest of `firings` has set it."""
+    def _value(
+        self, name: str, is_past: Callable[[Firing], sp.Expr], firings: tuple[Firing, ...]
+    ) -> sp.Expr:
+        """The formula for a quantity, as set by the latest of the `firings` that are past."""
         setting = [firing for firing in firings if name in firing.event.assignments]
-        happened = [AllOf(firing.condition, moment.follows(firing.moment)) for firing in setting]
+        happened = [AllOf(firing.condition, is_past(firing)) for firing in setting]
         cases: list[sp.Expr] = []
         for i, firing in enumerate(setting):  # each goes in front of those that usually precede it
             overruled = [
@@ -208,9 +219,20 @@ class EventSchedule:
         return Cases(*cases, self._initial_values[name])
 
     def _is_later(self, one: Firing, other: Firing) -> sp.Expr:
-        if one.moment.time.is_Number and other.moment.time.is_Number:  # quicker than SymPy
-            return sp.S.One if self._ranks[one][:2] > self._ranks[other][:2] else sp.S.Zero
-        return one.moment.follows(other.moment)
+        """The condition that `one` is executed after `other`, at any values of the constants.
+
+        At one moment the lower priority is later. Equal ones keep their order at the file's values.
+        """
+        times, ranks = (one.moment.time, other.moment.time), (self._ranks[one], self._ranks[other])
+        if all(time.is_Number for time in times) and ranks[0][:2] != ranks[1][:2]:
+            return sp.S.One if ranks[0] > ranks[1] else sp.S.Zero  # quicker than SymPy
+        if one.moment.side != other.moment.side or one.event is other.event:
+            return one.moment.follows(other.moment)
+        is_usually_later = self._places[one.event] > self._places[other.event]
+        yields = (AtMost if is_usually_later else Below)(one.priority, other.priority)
+        if yields == 1:
+            return AtLeast(*times)
+        return AnyOf(Above(*times), AllOf(yields, Equal(*times)))
 
     def _assigned(self, firing: Firing, name: str, firings: tuple[Firing, ...]) -> sp.Expr:
         """The value that a firing assigns to `name`, given the firings before it."""
@@ -218,11 +240,17 @@ class EventSchedule:
         used = sorted(s.name for s in value.free_symbols if s.name in self._initial_values)
         if not used:
             return value
-        earlier = tuple(f for f in firings if f is not firing and self._is_later(firing, f) != 0)
+
+        def is_past(other: Firing) -> sp.Expr:
+            if firing.event.uses_values_from_trigger_time:
+                return firing.read_at.follows(other.moment)
+            return self._is_later(firing, other)
+
+        earlier = tuple(f for f in firings if self._is_later(firing, f) != 0 and is_past(f) != 0)
         if (firing, name, earlier) not in self._steps:
             if len(self._steps) > MAX_STEPS:
                 raise ValueError(f"too many events build on each other's values of {name}")
-            before = {symbol(s): self._value(s, firing.read_at, earlier) for s in used}
+            before = {symbol(s): self._value(s, is_past, earlier) for s in used}
             step = self._unused_name(f"{name}_{len(self._steps) + 1}")
             self.definitions[step] = value.xreplace(before)
             self._steps[firing, name, earlier] = symbol(step)

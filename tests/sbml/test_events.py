@@ -64,6 +64,40 @@ def test_new_times_may_change_the_order(tmp_path):
     assert final(model.replace({"k_0": 0}), 10)["y"] == pytest.approx(15)
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "values", "k"),
+    [
+        ({"priority": "1", "k": "3"}, {"priority": "2", "k": "10"}, {"on": 6}, 3),
+        ({"priority": "2", "k": "3"}, {"priority": "1", "k": "10"}, {"off": 2}, 10),
+        ({"priority": "j", "k": "3"}, {"priority": "2", "k": "10"}, {"on": 6, "j": 1}, 3),
+        ({"priority": "j", "k": "3"}, {"priority": "2", "k": "10"}, {"on": 6}, 10),
+        ({"priority": "time", "k": "3"}, {"priority": "4", "k": "10"}, {"off": 2}, 3),
+        ({"priority": "1", "k": "2*k"}, {"priority": "2", "k": "k + 3"}, {"on": 6}, 2),
+        (
+            {"priority": "1", "early": False, "k": "2*k"},
+            {"priority": "2", "early": False, "k": "k + 3"},
+            {"on": 6},
+            8,
+        ),
+        ({"early": False, "k": "k + 1"}, {"early": False, "k": "k + 3"}, {"on": 6}, 5),
+    ],
+)
+def test_priorities_order_events_that_new_values_make_coincide(tmp_path, first, second, values, k):
+    events = event("a", "time >= on", **first), event("b", "time >= off", **second)
+    assert final(loaded(tmp_path, *BASE, *events).replace(values), 10)["k"] == k
+
+
+def test_a_new_priority_reorders_simultaneous_events(tmp_path):
+    events = event("a", "time > 2", priority="j", k="0"), event("b", "time > 2", None, "2", k="5")
+    model = loaded(tmp_path, *BASE, *events)
+    assert [final(model.replace({"j": j}), 10)["y"] for j in (7, 1)] == pytest.approx([42, 2])
+
+
+def test_two_triggers_of_one_event_that_coincide_fire_it_once(tmp_path):
+    either = event("a", "time >= on || time >= off", early=False, k="k + 1")
+    assert final(loaded(tmp_path, *BASE, either).replace({"on": 6}), 10)["k"] == 2
+
+
 def test_an_event_under_a_fractional_operator(tmp_path):
     model = loaded(tmp_path, *BASE, event("a", "time > on", k="3"))
     exact = (10**0.6 + 2 * 8**0.6) / math.gamma(1.6)
