@@ -1,7 +1,8 @@
-"""Finding the columns that date a row: a date, a week, or the parts of either."""
+"""Finding the columns that date a row: a date, a week, a month, or the parts of one."""
 
 import itertools
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,29 +10,32 @@ from . import dates, weeks
 from .grids import has_digit, majority, normalise
 
 _PARTS = {
-    "year": "year|current(?:mmwr)?year|yr|yyyy|jahr|ann[eé]e|a[nñ]o|anio|anno|jaar|年",
-    "month": "month|mm|monat|mois|m[eê]s|mese|maand|月",
-    "day": "day|dd|dayofmonth|tag|jour|d[ií]a|giorno|dag|日",
+    "year": "year|current(?:mmwr)?year|yr|yyyy|^yy?$|jahr|ann[eé]e|a[nñ]o|anio|anno|jaar|年",
+    "month": "month|mm|mn?th|monat|mois|mese|m[eê]s|maand|月|^m(?:on?)?$",
+    "day": "dayof(?:the)?month|day|dd|tag|jour|d[ií]a|giorno|dag|日|^(?:dy?|date)$",
     "week": f"(?:{weeks.WEEK_WORD})(?:ofyear)?|se",
 }
 # Words that may stand beside a part. Any other, as in "cases this week", makes it something else.
 _QUALIFIERS = (
     "(?:iso|mmwr|cdc|epi(?:demiol[oó]gi(?:cal|ca|co|que|c))?|calendar|kalender|melde|surveillance"
-    "|report(?:ing|ed)?|onset|number|num|no|nr|of)*"
+    "|report(?:ing|ed)?|onset|name|number|num|no|nr|of)*"
 )
 _PART_NAMES = {
     part: re.compile(f"({_QUALIFIERS})(?:{w})({_QUALIFIERS})") for part, w in _PARTS.items()
 }
 _WEEK_NAME = re.compile(f"{weeks.WEEK_WORD}|period|^se$|{dates.DATE_NAME.pattern}")
-_SPLITS = [("year", "month", "day"), ("year", "week")]
+_MONTH_NAME = re.compile(f"month|monat|yyyy.?mm|(?<![a-z])(?:{_PARTS['month']})(?![a-z])")
+_SPLITS = [("year", "month", "day"), ("year", "week"), ("year", "month")]
+# From the shortest period to the longest, with what reads its text.
+PERIODS = {"day": dates.possible_dates, "week": weeks.parse_week, "month": dates.parse_month}
 
 
 @dataclass(frozen=True)
 class DateField:
-    """The columns of a date: one of dates or weeks, (year, week) or (year, month, day)."""
+    """The columns of a date: a single one, (year, week), (year, month) or (year, month, day)."""
 
     columns: tuple[int, ...]
-    weekly: bool = False
+    period: str = "day"
 
     def text(self, row: Sequence[str]) -> str:
         """The row's date as one string."""
@@ -42,12 +46,12 @@ class DateField:
         year = re.sub("[,. ]", "", year)  # portals export 2,021
         if re.fullmatch(r"\d\d", year):
             year = str(dates.full_year(year))
-        return (" " if self.weekly else "-").join([year, *rest])
+        return (" " if self.period == "week" else "-").join([year, *rest])
 
     def fits(self, rows: list[list[str]]) -> bool:
-        """Whether most rows hold a week or a date here. Blanks and words are not counted."""
+        """Whether most rows hold a date of this period. Blanks and words are not counted."""
         rows = [row for row in rows if all(i < len(row) and row[i].strip() for i in self.columns)]
-        read = weeks.parse_week if self.weekly else dates.possible_dates
+        read = PERIODS[self.period]
         return majority(read(cell) for cell in map(self.text, rows) if has_digit(cell))
 
 
@@ -56,27 +60,57 @@ def month_columns(header: list[str]) -> list[int]:
     return [i for i, name in enumerate(header) if _PART_NAMES["month"].fullmatch(normalise(name))]
 
 
-def named_field(columns: list[int], rows: list[list[str]]) -> DateField:
-    """The date field in `columns`, which a user has named."""
-    weekly = DateField(tuple(columns), weekly=True)
+def named_field(header: list[str], columns: list[int], rows: list[list[str]]) -> DateField:
+    """The date field in `columns`. The last one's heading tells whether 2021-05 is a month."""
+    weekly, monthly = (DateField(tuple(columns), period) for period in ("week", "month"))
+    name = normalise(header[columns[-1]])
+    says_month = _MONTH_NAME.search(name) and not re.search(weeks.WEEK_WORD, name)
+    if monthly.fits(rows) and (says_month or not weekly.fits(rows)):
+        return monthly
     if len(columns) == 2 or (len(columns) == 1 and weekly.fits(rows)):
         return weekly
     return DateField(tuple(columns))
 
 
 def find_date_fields(header: list[str], rows: list[list[str]], named: list[str]) -> list[DateField]:
-    """The fields of weeks, and of dates in parts. `header` and `named` must be normalised."""
+    """The fields of weeks, months and dates in parts. `header` and `named` must be normalised."""
     if named and {*named} <= {*header}:
-        field = named_field([header.index(name) for name in named], rows)
+        field = named_field(header, [header.index(name) for name in named], rows)
         if field.fits(rows):
             return [field]
     names = {i: name for i, name in enumerate(header) if not name.isdigit()}
     date_fields = _multi_column_fields(names)
     for i, name in names.items():
-        marked = any(weeks.is_marked(row[i]) for row in rows[:2] if i < len(row))
-        if (marked or _WEEK_NAME.search(name)) and not weeks.parse_week(name):
-            date_fields.append(DateField((i,), weekly=True))
-    return [field for field in date_fields if field.fits(rows)]
+        marked = any(_is_marked(row[i]) for row in rows[:2] if i < len(row))
+        is_named = _WEEK_NAME.search(name) or _MONTH_NAME.search(name)
+        if (marked or is_named) and not _is_week_or_month(name):
+            date_fields.append(named_field(header, [i], rows))
+    found = [f for f in date_fields if (f.period != "day" or len(f.columns) > 1) and f.fits(rows)]
+    if all(field.period == "month" for field in found):
+        found += [f for f in _fields_named_alike(names) if f not in found and f.fits(rows)]
+    return found
+
+
+def _is_week_or_month(cell: str) -> bool:
+    return bool(weeks.parse_week(cell) or dates.parse_month(cell))
+
+
+def _is_marked(cell: str) -> bool:
+    """Whether a cell is explicitly a week or a month, as 2021-W05 and May 2021 are."""
+    return any(map(str.isalpha, cell)) and _is_week_or_month(cell)
+
+
+def _fields_named_alike(names: dict[int, str]) -> list[DateField]:
+    """The sets of columns whose names differ only in the part, as test_year and test_month do."""
+    found: dict[str, dict[str, int]] = defaultdict(dict)
+    for (i, name), (part, words) in itertools.product(names.items(), _PARTS.items()):
+        for match in re.finditer(words, name):
+            found[name[: match.start()] + name[match.end() :]].setdefault(part, i)
+    return [
+        DateField(tuple(columns[part] for part in parts), parts[-1])
+        for columns, parts in itertools.product(found.values(), _SPLITS)
+        if columns.keys() >= {*parts}
+    ]
 
 
 def _multi_column_fields(names: dict[int, str]) -> list[DateField]:
@@ -95,5 +129,5 @@ def _multi_column_fields(names: dict[int, str]) -> list[DateField]:
         shared = [beside for beside in choices[0] if all(beside in c for c in choices)]
         alike = [tuple(c[beside] for c in choices) for beside in shared]  # ISO year, ISO week
         sets = alike or itertools.product(*(c.values() for c in choices))
-        date_fields += [DateField(columns, weekly="week" in parts) for columns in sets]
+        date_fields += [DateField(columns, parts[-1]) for columns in sets]
     return date_fields

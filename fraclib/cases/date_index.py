@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from datetime import date
 
 from .counts import is_count
-from .date_fields import DateField, month_columns, named_field
-from .dates import parse_dates, possible_dates
+from .date_fields import PERIODS, DateField, month_columns, named_field
+from .dates import parse_dates, parse_month, parse_months, possible_dates
 from .grids import normalise
 from .headers import SAMPLE
 from .tables import Rows, Table
@@ -34,6 +34,8 @@ def header_dates(table: Table, options: DateOptions, notes: list[str]) -> dict[i
             raise ValueError(f"the header holds {name!r} in column {i + 1}, which is not a date")
     if possible_dates(cells[table.dated[0]]):
         days = parse_dates(cells.values(), options.dayfirst)
+    elif not parse_week(cells[table.dated[0]]):
+        days = parse_months(cells.values())
     else:
         heading = " ".join(name for name in sides.values() if "week" in normalise(name))
         days = parse_weeks(cells.values(), heading, _context(table), options.weeks, notes)
@@ -64,7 +66,7 @@ def row_dates(
     """The date field of the chosen `rows`, and the date for each of its texts."""
     if options.columns:
         sample = [*itertools.islice(rows.values(), SAMPLE)]
-        field = named_field([*map(table.column, options.columns)], sample)
+        field = named_field(table.header, [*map(table.column, options.columns)], sample)
         return field, _parse(table, field, options, notes)
     if table.dated:
         field, days = _date_column(table, options)
@@ -73,8 +75,10 @@ def row_dates(
         if finer := [other for other in table.date_fields if _tells_apart(other, rows, keys)]:
             raise _ambiguity_error(table, [field, *finer])
         return field, days
-    date_fields = [field for field in table.date_fields if not field.weekly] or table.date_fields
-    spelled = {tuple(_numbers(field.text(row)) for row in rows.values()) for field in date_fields}
+    shortest = min((field.period for field in table.date_fields), key=[*PERIODS].index)
+    date_fields = [field for field in table.date_fields if field.period == shortest]
+    read = parse_month if shortest == "month" else _numbers
+    spelled = {tuple(read(field.text(row)) for row in rows.values()) for field in date_fields}
     if len(spelled) > 1:
         raise _ambiguity_error(table, date_fields)
     return date_fields[0], _parse(table, date_fields[0], options, notes)
@@ -102,7 +106,9 @@ def _parse(
 ) -> dict[str, date]:
     cells = dict.fromkeys(map(field.text, table.rows.values()))
     try:
-        if field.weekly:
+        if field.period == "month":
+            return parse_months(cells)
+        if field.period == "week":
             _refuse_weeks_of_months(table, field)
             return parse_weeks(cells, table.title(field), _context(table), options.weeks, notes)
         return parse_dates(cells, options.dayfirst)

@@ -1,12 +1,13 @@
 """Parsing dates in any common format. The order of day and month is inferred from a column."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Iterable
 from datetime import date, time, timedelta
 from functools import lru_cache
 
-from .grids import LONGEST_CELL, normalise
+from .grids import LONGEST_CELL, majority, normalise
 
 # How each month starts in English, French, German, Spanish, Portuguese, Italian and Dutch.
 MONTHS = [
@@ -23,6 +24,11 @@ _BARE_NUMBER = re.compile(r"(\d{8}|\d{5})(\.\d*)?")  # 20220131 or 44592
 _GROUPED_NUMBER = re.compile(r"\d{1,2}([., ']\d{2,3})+[., ']\d{3}|.*[.,].*[.,]\d{3}")  # 1,23,456
 _CLOCK = re.compile(r"(t|,? )\d{1,2}:\d\d.*")
 _TIME = re.compile(r"(?:^|[t ])(\d\d?):([0-5]\d)(?::([0-5]\d))?(?: ?([ap])\.?m)?")
+_MONTH_FORMS = [
+    re.compile(r"(?P<year>\d{4})(?:[-/_ 年]+m?|m|\.?(?=\d\d))(?P<month>\d\d?|[^\W\d]+)[.月]?"),
+    re.compile(r"(?P<month>\d\d?|[^\W\d]+)(?:[-/_ .,]+| de )(?P<year>\d{4})"),
+    re.compile(r"(?P<month>[^\W\d]+)[-/_ .']*(?P<year>\d{4}|\d\d)"),
+]
 _FILLER = re.compile(r"st|nd|rd|th|er|of|del?|[年月日년월일]|(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 
 
@@ -56,6 +62,25 @@ def possible_dates(cell: str, numbers: bool = False) -> dict[str, date]:
         a, b, c = fields
         spelled = {DAY_FIRST: (c, b, a), MONTH_FIRST: (c, a, b), YEAR_FIRST: (a, b, c)}
     return {order: day for order, parts in spelled.items() if (day := _date(*parts))}
+
+
+def parse_month(cell: str) -> date | None:
+    """The first day of the month in a cell such as 2021-05, 2021M05, May 2021 or May-21."""
+    text = normalise(cell[:LONGEST_CELL])
+    for form in _MONTH_FORMS:
+        if match := form.fullmatch(text):
+            return possible_dates(f"{full_year(match['year'])}-{match['month']}-1").get(YEAR_FIRST)
+    return None
+
+
+def parse_months(cells: Iterable[str]) -> dict[str, date]:
+    """The first day of the month in each cell that holds one. May-21 must not be 21 May."""
+    found = {cell: day for cell in cells if (day := parse_month(cell))}
+    short = [cell for cell in found if not re.search(r"\d{4}", cell)]
+    steps = (abs(b - a).days for a, b in itertools.pairwise(found.values()))
+    if short and not majority(28 <= step <= 31 for step in steps):
+        raise ValueError(f"{short[0]!r} could be a month or a day; write its year in four digits")
+    return found
 
 
 def _numbers_and_words(text: str) -> tuple[list[str], list[str]]:

@@ -149,7 +149,7 @@ def _undated_counts(table: Table, undated: Rows, field: DateField, columns: list
         if has_digit(field.text(row)):
             raise ValueError(
                 f"line {line} holds {field.text(row)!r} in {table.title(field)}, which is "
-                f"not a {'week' if field.weekly else 'date'}"
+                f"not a {'date' if field.period == 'day' else field.period}"
             )
         notes.append(
             f"line {line} has the count {lost[0]} but no date in {table.title(field)}; left out"

@@ -1,6 +1,8 @@
 """Finding the table in a grid: its header row, and whether it is in long or wide format."""
 
+import dataclasses
 import itertools
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,9 +15,10 @@ HEADER_WITHIN = 100  # rows from the top
 SAMPLE = 30  # rows that tell whether a column holds dates
 _NO_SERIES = (
     "it holds no time series: no column of dates under a header, and no row of dates. A date needs "
-    "a day, a month and a year, and a week needs its year. Name such columns with date=, as in "
-    'date=["Year", "Week"] or date=["Year", "Month", "Day"]'
+    "a month and a year, and a week needs its year. Name such columns with date=, as in "
+    'date=["Year", "Week"], date=["Year", "Month"] or date=["Year", "Month", "Day"]'
 )
+_AFFIXED = re.compile(r"(\D*)(\d.{3,18}\d)(\D*)")  # X1.22.20, cases_2020_01_22 or 20200122
 
 
 class _Candidate(NamedTuple):
@@ -40,6 +43,8 @@ def find_table(grid: Grid, names: list[str], date_names: list[str]) -> Table:
     `date_names` are the columns that the user gave for the dates, if any.
     """
     candidates = [*_candidates(grid, {*map(normalise, names)}, [*map(normalise, date_names)])]
+    if not candidates and (plain := _with_plain_dates(grid)):
+        grid, candidates = plain, [*_candidates(plain, {*map(normalise, names)}, [])]
     if not candidates:
         raise ValueError(_NO_SERIES if grid.rows else "it is empty")
     best = max(candidates, key=_Candidate.rank)
@@ -49,6 +54,26 @@ def find_table(grid: Grid, names: list[str], date_names: list[str]) -> Table:
     preamble = " ".join(cell for line in above for cell in grid.rows[line])
     rows = _rows_below(grid, best.line)
     return Table(header, rows, best.dated, best.is_wide, best.date_fields, preamble)
+
+
+def _with_plain_dates(grid: Grid) -> Grid | None:
+    """The grid without the text that stands around each date across its top, if there is any."""
+    for line, row in itertools.islice(grid.rows.items(), HEADER_WITHIN):
+        header, affixes = [*row], []
+        for i, cell in enumerate(row):
+            if match := _AFFIXED.fullmatch(cell.strip()):
+                text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", match[2]).replace("_", "-")
+                if dates.possible_dates(text) or (match[1] and weeks.parse_week(text)):
+                    header[i] = text
+                    affixes.append(f"{match[1]}...{match[3]}")
+        if len(kinds := sorted({*affixes})) < len(affixes):
+            if len(kinds) > 1:
+                raise ValueError(
+                    f"line {line} has dates under both {kinds[0]!r} and {kinds[1]!r}; keep the "
+                    "columns of one series"
+                )
+            return dataclasses.replace(grid, rows=grid.rows | {line: header})
+    return None
 
 
 def _candidates(grid: Grid, wanted: set[str], date_names: list[str]) -> Iterator[_Candidate]:
@@ -113,7 +138,7 @@ def _rows_below(grid: Grid, start: int) -> Rows:
 
 
 def _dates_on_top(header: list[str], spelled: list[int], below: list[list[str]]) -> list[int]:
-    """The columns whose heading is a date or a week, unless the rows below have dates too.
+    """The columns whose heading is a date, week or month, unless the rows below have dates too.
 
     `spelled` lists the columns whose heading is a date.
     """
@@ -122,7 +147,11 @@ def _dates_on_top(header: list[str], spelled: list[int], below: list[list[str]])
     if spelled:
         return spelled if len(spelled) > 1 and not _holds_dates(below, spelled[0], False) else []
     found = [i for i, cell in enumerate(header) if weeks.parse_week(cell)]
-    if len(found) < 2 or DateField((found[0],), weekly=True).fits(below):
+    period = "week" if found else "month"
+    months = {i: day.month for i, cell in enumerate(header) if (day := dates.parse_month(cell))}
+    if not found and len({*months.values()}) > 1:  # "Deceased 2020" and 2021 are no Decembers
+        found = [*months]
+    if len(found) < 2 or DateField((found[0],), period).fits(below):
         return []
     # 202105 may be a count, but then so are others in its row.
     numbers = {i for i, cell in enumerate(header) if cell.strip().isdigit()}

@@ -63,7 +63,8 @@ def read_cases(
             weekly or monthly ones. "cumulative" gives the running total of new cases.
         combine: What to do with several rows for one date. "sum" adds up regions or batches, and
             "last" keeps the latest report of a running total.
-        date: The column of dates or weeks, or the columns [year, week] or [year, month, day].
+        date: The column of dates, weeks or months, or the columns [year, week], [year, month] or
+            [year, month, day].
         dayfirst: Whether 01/02/2022 is in February.
         weeks: The calendar of numbered weeks, "iso" (from Monday) or "mmwr" (from Sunday).
         decimal: The decimal mark, "." or ",".
@@ -71,7 +72,7 @@ def read_cases(
         sheet: The name of a worksheet.
 
     Returns:
-        The counts, sorted by date. A numbered week is dated by its first day. A date that the
+        The counts, sorted by date. A week or a month is dated by its first day. A date that the
         file lacks is absent, and a blank is NaN. Negative counts are kept, with a `CaseWarning`.
 
     Raises:
@@ -97,7 +98,9 @@ def read_cases(
     columns = [] if column is None else [*map(str, listed(column))]
     options = DateOptions([] if date is None else listed(date), dayfirst, weeks)
     if len(options.columns) > 3:
-        raise ValueError(f"date must be a column, [year, week] or [year, month, day], not {date!r}")
+        raise ValueError(
+            f"date must be up to three columns, as in [year, month, day], not {date!r}"
+        )
     file, where = Path(path), where or {}
     notes: list[str] = []
     grids: dict[str, Grid] = {}

@@ -23,7 +23,7 @@ class Table:
         rows: By line number, each as wide as `header`.
         dated: The columns of whole dates.
         is_wide: Whether those dates are in the header, so that each date has a column.
-        date_fields: The columns of weeks, and of dates in parts.
+        date_fields: The columns of weeks, of months, and of dates in parts.
         preamble: The text above the header.
     """
 

@@ -60,7 +60,8 @@ def parse_weeks(
     """The first day of the week in each cell that holds one, under the heading `name`.
 
     Without a `calendar`, the heading, the `context` of titles and other headings, or a week 53 must
-    settle it. Failing those, ISO's notation is taken at its word, with a note.
+    settle it. Failing those, ISO's notation is taken at its word, with a note. Bare numbers that
+    go from 12 to 1 at a new year are months.
     """
     found = {cell: week for cell in cells if (week := parse_week(cell))}
     if not found:
@@ -68,8 +69,11 @@ def parse_weeks(
     cell = next(iter(found))
     said = calendar or is_marked(cell) or re.search(f"{WEEK_WORD}|mmwr", normalise(name))
     if not said and all(1 <= number <= 12 for _, number in found.values()):
+        numbers = {*found.values()}
+        if any((year, 12) in numbers and (year + 1, 1) in numbers for year, _ in numbers):
+            return {cell: date(year, month, 1) for cell, (year, month) in found.items()}
         raise ValueError(
-            f"{cell!r} could be a week or a month. Give months a day, as in 2021-05-01. "
+            f"{cell!r} could be a week or a month. Write months as May 2021, or head them Month. "
             f"Are they weeks? {ASK}"
         )
     columns = {c: {cell: first_day(*week, c) for cell, week in found.items()} for c in CALENDARS}

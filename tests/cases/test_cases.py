@@ -202,7 +202,12 @@ def test_rows_that_are_left_out_are_reported(read, extra, message):
         ("year,week,n\n2020,51,1\n", {"date": "week"}, "'week'; the first holds '51'"),
         ("year,month,week,n\n2020,1,1,5\n2020,2,1,6\n2020,3,1,7\n", {}, "lies in 3 months"),
         ("area,202105,202106\nA,1,2\n", {}, "a week or a month"),
-        ("year,month,n\n2021,5,1\n2021,6,2\n", {}, "needs a day"),
+        ("month,n\n5,1\n6,2\n", {}, "needs a month and a year"),
+        ("year,month,n\n2021,11,1\n2021,12,2\n2021,13,3\n", {}, "line 4.*not a month"),
+        ("year,month,n\n2020,,90\n2021,1,2\n2021,2,3\n", {}, "line 2.*not a month"),
+        ("date,n\nJan-20,1\nJan-21,2\nJan-22,3\n", {}, "a month or a day"),
+        ("area,Deceased 2020,Deceased 2021\nA,1,2\n", {}, "no time series"),
+        ("area,n_1/13/22,d_1/13/22,n_1/14/22\nA,1,2,3\n", {}, "both 'd_...' and 'n_...'"),
         ("week,n\n5,1\n6,2\n", {}, "a week needs its year"),
         ("ISO week,n\n2014-W52,1\n2014-W53,2\n", {}, "'2014-W53' is no ISO week.*mmwr"),
         ("year,week,n\n2021,0,1\n2021,1,2\n", {}, "'year' and 'week', '2021 0' is no ISO"),
@@ -298,6 +303,11 @@ def test_the_year_of_a_season_is_doubted(read):
         ("dia,mês,ano", "%d,%B,%y", {}),
         ("year,week,month,day", "%Y,%V,%m,%d", {}),
         ("date,year,week", "%Y-%m-%d,%Y,%V", {}),
+        ("Y,M,D", "%Y,%m,%d", {}),
+        ("Year,Month name,Date", "%Y,%B,%d", {}),
+        ("DiagnosisYear,DiagnosisMonth,DiagnosisDay", "%Y,%m,%d", {}),
+        ("Day of death,Month of death,Year of death", "%d,%b,%Y", {}),
+        ("NU_ANO,NU_MES,NU_DIA", "%Y,%m,%d", {}),
         ("a,b,c", "%m,%d,%Y", {"date": ["c", "a", "b"]}),
     ],
 )
@@ -305,6 +315,42 @@ def test_dates_split_over_columns(read, header, form, options):
     lines = "".join(f"{d:{form}},{n}\n" for d, n in zip(DAYS, COUNTS, strict=True))
     series = read(f"{header},n\n{lines}", **options)
     assert as_dict(series) == dict(zip(DAYS, COUNTS, strict=True))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("form", ["X%m.%d.%y", "cases_%Y_%m_%d", "%Y%m%d", "%d %b %Y (new)"])
+def test_dates_across_the_top_with_text_around_them(read, form):
+    header = ",".join(f"{day:{form}}" for day in DAYS)
+    series = read(f"area,{header}\nAcre,1,2,3\nGoa,7,1234,56789\n", "Goa")
+    assert as_dict(series) == dict(zip(DAYS, COUNTS, strict=True))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("header", "form", "options"),
+    [
+        ("Year,Month", "%Y,%m", {}),
+        ("Year,Month", "%Y,%m", {"date": ["Year", "Month"]}),
+        ("Year,Month,Month name", "%Y,%m,%B", {}),
+        ("mes_notif,ano_notif", "%b,%Y", {}),
+        ("a,b", "%Y,%B", {"date": ["a", "b"]}),
+        *(("Month", form, {}) for form in ["%Y-%m", "%m/%Y", "%Y%m", "%Y年%m月"]),
+        *(("when", form, {}) for form in ["%B %Y", "%b-%y", "%YM%m"]),
+        ("date", "%Y-%m", {}),
+        *((None, form, {}) for form in ["%b %Y", "%b-%y", "%Y-%m", "X%Y.%m"]),
+    ],
+)
+def test_a_month_is_dated_by_its_first_day(read, header, form, options):
+    months = pd.date_range("2020-11-01", periods=3, freq="MS").date
+    labels = [f"{month:{form}}" for month in months]
+    text = f"{header},n\n" + "".join(f"{m},{n}\n" for m, n in zip(labels, COUNTS, strict=True))
+    if header is None:
+        text = f"area,{','.join(labels)}\nn,7,1234,56789\n"
+    assert as_dict(read(text, "n", **options)) == dict(zip(months, COUNTS, strict=True))
+
+
+def test_weeks_are_preferred_to_months(read):
+    assert starts(read(weekly("ISO year,ISO week,month", "{0},{1},Jan {0}"), "n")) == ISO_STARTS
 
 
 def test_a_date_of_publication_does_not_swallow_the_weeks(read):
