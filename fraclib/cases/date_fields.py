@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from . import dates, weeks
@@ -25,9 +25,14 @@ _PART_NAMES = {
 }
 _WEEK_NAME = re.compile(f"{weeks.WEEK_WORD}|period|^se$|{dates.DATE_NAME.pattern}")
 _MONTH_NAME = re.compile(f"month|monat|yyyy.?mm|(?<![a-z])(?:{_PARTS['month']})(?![a-z])")
+_OTHER_CALENDAR = re.compile("fiscal|financial|season|(?<![a-z])fy")
 _SPLITS = [("year", "month", "day"), ("year", "week"), ("year", "month")]
 # From the shortest period to the longest, with what reads its text.
-PERIODS = {"day": dates.possible_dates, "week": weeks.parse_week, "month": dates.parse_month}
+PERIODS: dict[str, Callable[[str], object]] = {
+    "day": dates.possible_dates,
+    "week": weeks.parse_week,
+    "month": dates.parse_month,
+}
 
 
 @dataclass(frozen=True)
@@ -104,7 +109,7 @@ def _fields_named_alike(names: dict[int, str]) -> list[DateField]:
     """The sets of columns whose names differ only in the part, as test_year and test_month do."""
     found: dict[str, dict[str, int]] = defaultdict(dict)
     for (i, name), (part, words) in itertools.product(names.items(), _PARTS.items()):
-        for match in re.finditer(words, name):
+        for match in () if _OTHER_CALENDAR.search(name) else re.finditer(words, name):
             found[name[: match.start()] + name[match.end() :]].setdefault(part, i)
     return [
         DateField(tuple(columns[part] for part in parts), parts[-1])

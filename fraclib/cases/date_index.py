@@ -35,7 +35,7 @@ def header_dates(table: Table, options: DateOptions, notes: list[str]) -> dict[i
     if possible_dates(cells[table.dated[0]]):
         days = parse_dates(cells.values(), options.dayfirst)
     elif not parse_week(cells[table.dated[0]]):
-        days = parse_months(cells.values())
+        days = parse_months(cells.values(), notes)
     else:
         heading = " ".join(name for name in sides.values() if "week" in normalise(name))
         days = parse_weeks(cells.values(), heading, _context(table), options.weeks, notes)
@@ -48,9 +48,10 @@ def header_dates(table: Table, options: DateOptions, notes: list[str]) -> dict[i
 
 
 def _may_be_dated(table: Table, column: int) -> bool:
-    """Whether a column of counts lies among the dates, or has as many numbers in its heading."""
+    """Whether a column of counts lies among the dates, or has a heading like a date."""
     own, usual = (len(re.findall(r"\d+", table.header[i])) for i in (column, table.dated[0]))
-    if table.dated[0] < column < table.dated[-1] or own >= max(usual, 2):
+    is_like_a_date = own >= max(usual, 2) or parse_month(table.header[column])
+    if table.dated[0] < column < table.dated[-1] or is_like_a_date:
         return any(is_count(row[column]) for row in table.rows.values())
     return False
 
@@ -90,9 +91,10 @@ def _numbers(text: str) -> tuple[int, ...]:
 
 
 def _tells_apart(field: DateField, rows: Rows, days: dict[int, date | None]) -> bool:
-    """Whether rows of one day differ in `field`."""
+    """Whether rows of one day differ in `field`. Months must also outnumber the days."""
     pairs = {(day, _numbers(field.text(rows[n]))) for n, day in days.items() if day}
-    return len(pairs) > len({day for day, _ in pairs})
+    finer = {month for _, month in pairs} if field.period == "month" else pairs
+    return len(finer) > len({day for day, _ in pairs})
 
 
 def _ambiguity_error(table: Table, date_fields: Iterable[DateField]) -> ValueError:
@@ -107,7 +109,7 @@ def _parse(
     cells = dict.fromkeys(map(field.text, table.rows.values()))
     try:
         if field.period == "month":
-            return parse_months(cells)
+            return parse_months(cells, notes)
         if field.period == "week":
             _refuse_weeks_of_months(table, field)
             return parse_weeks(cells, table.title(field), _context(table), options.weeks, notes)

@@ -25,7 +25,9 @@ _GROUPED_NUMBER = re.compile(r"\d{1,2}([., ']\d{2,3})+[., ']\d{3}|.*[.,].*[.,]\d
 _CLOCK = re.compile(r"(t|,? )\d{1,2}:\d\d.*")
 _TIME = re.compile(r"(?:^|[t ])(\d\d?):([0-5]\d)(?::([0-5]\d))?(?: ?([ap])\.?m)?")
 _MONTH_FORMS = [
-    re.compile(r"(?P<year>\d{4})(?:[-/_ 年]+m?|m|\.?(?=\d\d))(?P<month>\d\d?|[^\W\d]+)[.月]?"),
+    re.compile(
+        r"(?P<year>\d{4})(?:[-_ ]?m(?=\d)|[-/_ 年]+|\.?(?=\d\d))(?P<month>\d\d?|[^\W\d]+)[.月]?"
+    ),
     re.compile(r"(?P<month>\d\d?|[^\W\d]+)(?:[-/_ .,]+| de )(?P<year>\d{4})"),
     re.compile(r"(?P<month>[^\W\d]+)[-/_ .']*(?P<year>\d{4}|\d\d)"),
 ]
@@ -73,13 +75,18 @@ def parse_month(cell: str) -> date | None:
     return None
 
 
-def parse_months(cells: Iterable[str]) -> dict[str, date]:
+def parse_months(cells: Iterable[str], notes: list[str]) -> dict[str, date]:
     """The first day of the month in each cell that holds one. May-21 must not be 21 May."""
     found = {cell: day for cell in cells if (day := parse_month(cell))}
     short = [cell for cell in found if not re.search(r"\d{4}", cell)]
-    steps = (abs(b - a).days for a, b in itertools.pairwise(found.values()))
-    if short and not majority(28 <= step <= 31 for step in steps):
+    steps = [*itertools.pairwise(found.values())]
+    if short and not majority(28 <= abs(b - a).days <= 31 for a, b in steps):
         raise ValueError(f"{short[0]!r} could be a month or a day; write its year in four digits")
+    if years := [a.year for a, b in steps if (a.month, b.month, b.year) == (12, 1, a.year)]:
+        notes.append(
+            f"January follows December in {years[0]}; if the year is that of a season, write each "
+            "month's own year"
+        )
     return found
 
 

@@ -15,6 +15,7 @@ from .labels import label_warnings
 from .tables import Rows, Table, hint
 
 COUNTS_WITHIN = 500  # rows that tell whether a column holds counts
+LINE_LIST = "If each row is one case, count the rows of each date first"
 _CODE_NAME = re.compile(r"(?<![a-z])(u?id|cod(?!ing)|fips|zip|ags|age(?![a-z]))|(_id|code|fips)$")
 _PLACE_NAME = re.compile(r"(?<![a-z])(state|region|country|county|province|district|area|location)")
 
@@ -194,7 +195,7 @@ def _count_column(table: Table, rows: list[list[str]], times: set[int]) -> int:
     numeric = [i for i in numeric if i not in parts] or numeric
     if len(numeric) != 1:
         names = [table.header[i] for i in numeric]
-        raise ValueError(f"say which column holds the counts. {hint('', names)}")
+        raise ValueError(f"say which column holds the counts. {hint('', names)} {LINE_LIST}")
     return numeric[0]
 
 

@@ -16,9 +16,13 @@ SAMPLE = 30  # rows that tell whether a column holds dates
 _NO_SERIES = (
     "it holds no time series: no column of dates under a header, and no row of dates. A date needs "
     "a month and a year, and a week needs its year. Name such columns with date=, as in "
-    'date=["Year", "Week"], date=["Year", "Month"] or date=["Year", "Month", "Day"]'
+    'date=["Year", "Week"], date=["Year", "Month"] or date=["Year", "Month", "Day"]. A table of '
+    "years by months or weeks must first be stacked, with a row for each"
 )
-_AFFIXED = re.compile(r"(\D*)(\d.{3,18}\d)(\D*)")  # X1.22.20, cases_2020_01_22 or 20200122
+_AFFIXED = [
+    re.compile(r"(\D*[_ ])([^\W\d_]+[-_ .]*\d.{0,18}\d)(\D*)"),  # Cases Jan 22 2020
+    re.compile(r"(\D*)(\d.{3,18}\d)(\D*)"),  # X1.22.20, cases_2020_01_22 or 20200122
+]
 
 
 class _Candidate(NamedTuple):
@@ -61,11 +65,13 @@ def _with_plain_dates(grid: Grid) -> Grid | None:
     for line, row in itertools.islice(grid.rows.items(), HEADER_WITHIN):
         header, affixes = [*row], []
         for i, cell in enumerate(row):
-            if match := _AFFIXED.fullmatch(cell.strip()):
+            for match in filter(None, (form.fullmatch(cell.strip()) for form in _AFFIXED)):
                 text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", match[2]).replace("_", "-")
-                if dates.possible_dates(text) or (match[1] and weeks.parse_week(text)):
+                is_period = match[1] and (weeks.parse_week(text) or dates.parse_month(text))
+                if is_period or dates.possible_dates(text):
                     header[i] = text
                     affixes.append(f"{match[1]}...{match[3]}")
+                    break
         if len(kinds := sorted({*affixes})) < len(affixes):
             if len(kinds) > 1:
                 raise ValueError(

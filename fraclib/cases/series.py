@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from .. import checks
-from . import counts, duplicates, entries, labels, sums
+from . import counts, duplicates, entries, labels, periods, sums
 from .conversions import CONVERSIONS, DIFFERENCES, converted
 from .date_index import DateOptions, header_dates, row_dates
 from .grids import Grid, normalise, read_grids
@@ -167,6 +167,7 @@ def _entries_by_date(
         notes += labels.similar_label_warnings(
             table, where, lambda row: {spelled.get(field.text(row))}
         )
+        notes += sums.attribute_warnings(name, found, is_guessed=not columns)
     days = duplicates.by_date(table, found, combine, notes)
     if combine is None and not table.is_wide:
         notes += entries.mixed_places(table, found, where)
@@ -176,7 +177,10 @@ def _entries_by_date(
 def _check_running_totals(
     table: Table, name: str, days: duplicates.Days, convert: str | None, notes: list[str]
 ) -> None:
-    """Check that cumulative totals are summed neither over time nor within a day."""
+    """Check that cumulative totals are summed neither over time nor within a day.
+
+    Other counts are each for a period, which must stay the same.
+    """
     named_so = _CUMULATIVE_NAME.search(normalise(name))
     if named_so and convert == "cumulative":
         notes.append(
@@ -185,6 +189,8 @@ def _check_running_totals(
         )
     if named_so or convert in DIFFERENCES:
         sums.refuse_summed_totals(table, days)
+    else:
+        notes += periods.mixed_periods(table, days)
 
 
 def _values(

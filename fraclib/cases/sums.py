@@ -2,18 +2,29 @@
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
+
+import numpy as np
+from scipy.optimize import nnls
 
 from .duplicates import MEASURE_NAME, Days, both_places
-from .entries import Entry, Labels
-from .grids import normalise
+from .entries import LINE_LIST, Entry, Labels
+from .grids import majority, normalise
 from .tables import Table
 
 # A total among its own parts is half of their sum. Small counts are so by chance.
 TOTAL_TOLERANCE = 0.01
 TOTAL_FROM = 20
 FEWEST_PARTS = 3  # of two equal parts, neither need be a total
+# A subtotal is sought among the largest parts, and must hold on several dates.
+SUBTOTALS_TRIED = 20
+PARTS_TRIED = 200
+FEWEST_DATES = 3
+WEIGHT_TOLERANCE = 0.1  # around 1, for a part's weight in a least-squares fit of its subtotal
+ROUND_OFF = 1e-9
 _TOTAL = re.compile(r".*\b(totale?s?|(ins)?gesamt)\b.*|alle?( .*)?|overall|world|national|00?\+")
+_COUNT_NAME = re.compile(r"cas[eo]s|f(ä|ae)lle|count(?![yr])|anzahl|aantal|deaths|confirmed|^n$")
+_ATTRIBUTE_NAME = re.compile(r"(\D*[_ .]|patient|case)?([aâ]ge|edad|idade|alter|id)([_ .(]\D*)?")
 _OUTCOME = re.compile("death|deceased|recover")
 
 
@@ -29,6 +40,24 @@ def refuse_summed_totals(table: Table, days: Days) -> None:
                     f'{entry.day}, so their sum counts cases twice. Pass combine="last", for one '
                     "series at a time"
                 )
+
+
+def attribute_warnings(name: str, entries: list[Entry], is_guessed: bool) -> list[str]:
+    """A warning if the column `name` may describe each case. An age or id is never guessed."""
+    if _COUNT_NAME.search(normalise(name)):
+        return []
+    doubt = f"{name!r} may describe each case, as an age does, and not count cases. {LINE_LIST}"
+    is_attribute = _ATTRIBUTE_NAME.fullmatch(normalise(name))
+    rows_per_day = Counter(entry.day for entry in entries if entry.column == entries[0].column)
+    if not is_guessed:
+        return [doubt] if is_attribute and max(rows_per_day.values()) > 1 else []
+    doubt += f"; if it holds counts, pass column={name!r}"
+    if is_attribute:
+        raise ValueError(doubt)
+    # A table of counts has one row for each of the same series on every date.
+    series = {entry.labels for entry in entries}
+    is_regular = max(rows_per_day.values()) == min(rows_per_day.values()) == len(series)
+    return [] if is_regular else [doubt]
 
 
 def _series(table: Table, entry: Entry) -> Labels:
@@ -77,13 +106,21 @@ def _label_warnings(labels: dict[str, set[str]]) -> list[str]:
 def _unlabelled_total(
     table: Table, sums: Days, values: dict[Entry, float], labels: dict[str, set[str]]
 ) -> list[str]:
-    """A warning if one line, or all the lines with one label, is the total of the others."""
-    for by in [None, *(name for name in labels if len(labels[name]) >= FEWEST_PARTS)]:
+    """A warning if one line, or all the lines with one label, is the total of some others."""
+    groupings = [None, *(name for name in labels if len(labels[name]) >= FEWEST_PARTS)]
+    for by in groupings:
         if total := _find_total(table, sums, values, by):
             label = {name: value for name, value in _series(table, total) if by in (None, name)}
             return [
                 f"on {total.day}, {label} (line {total.line}) equals the sum of the others, as on "
                 "most dates; if it is their total, cases are counted twice"
+            ]
+    for by in groupings:
+        if found := _find_subtotal(table, sums, values, by):
+            return [
+                f"{found[0]} equals the sum of {len(found) - 1} others, such as {found[1]}, on "
+                "most dates; if it is their total, cases are counted twice. List what to add in "
+                "where= or column="
             ]
     return []
 
@@ -134,6 +171,46 @@ def _find_total(
             if math.isclose(2 * sizes[top], whole, rel_tol=TOTAL_TOLERANCE):
                 halves.append(top)
     return halves[0] if 2 * len(halves) > large else None
+
+
+def _find_subtotal(
+    table: Table, sums: Days, values: dict[Entry, float], by: str | None
+) -> list[dict[str, str]]:
+    """The labels of a part, and then of some others that add up to it on most dates, if any."""
+    parts: dict[Labels, np.ndarray] = defaultdict(lambda: np.zeros(len(sums)))
+    for i, entries in enumerate(sums.values()):
+        for entry in entries:
+            key = tuple(label for label in _series(table, entry) if by in (None, label[0]))
+            parts[key][i] += 0 if math.isnan(values[entry]) else values[entry]
+    keys = sorted(parts, key=lambda key: -parts[key].sum())[:PARTS_TRIED]
+    for i, key in enumerate(keys[:-2][:SUBTOTALS_TRIED]):
+        large, smaller = 2 * parts[key] >= TOTAL_FROM, keys[i + 1 :]
+        if large.sum() >= FEWEST_DATES:
+            shares = np.array([parts[k][large] for k in smaller]) / parts[key][large]
+            if addends := _addends(shares):
+                return [dict(key), *(dict(smaller[j]) for j in addends)]
+    return []
+
+
+def _addends(shares: np.ndarray) -> list[int]:
+    """Two or more rows of `shares` that add up to 1 in most columns, if they can be found.
+
+    Least squares finds them if the rows are independent. A greedy search serves otherwise.
+    """
+    ones = np.ones(shares.shape[1])
+    weights = nnls(shares.T, ones, maxiter=100 * len(shares))[0]
+    fitted = np.flatnonzero(abs(weights - 1) < WEIGHT_TOLERANCE).tolist()
+    if len(fitted) > 1 and majority(abs(shares[fitted].sum(axis=0) - 1) <= TOTAL_TOLERANCE):
+        return fitted
+    for first in range(min(len(shares), SUBTOTALS_TRIED)):
+        rest = ones
+        taken: list[int] = []
+        for j in range(first, len(shares)):
+            if (shares[j] <= rest + ROUND_OFF).all() and shares[j].any():
+                rest, taken = rest - shares[j], [*taken, j]
+        if len(taken) > 1 and majority(rest <= ROUND_OFF):
+            return taken
+    return []
 
 
 def _identical_lines(table: Table, sums: Days) -> list[str]:

@@ -202,6 +202,8 @@ def test_rows_that_are_left_out_are_reported(read, extra, message):
         ("year,week,n\n2020,51,1\n", {"date": "week"}, "'week'; the first holds '51'"),
         ("year,month,week,n\n2020,1,1,5\n2020,2,1,6\n2020,3,1,7\n", {}, "lies in 3 months"),
         ("area,202105,202106\nA,1,2\n", {}, "a week or a month"),
+        ("Fiscal year,Fiscal month,n\n2021,1,1\n", {}, "no time series"),
+        ("Year,Jan,Feb\n2021,1,2\n", {}, "years by months"),
         ("month,n\n5,1\n6,2\n", {}, "needs a month and a year"),
         ("year,month,n\n2021,11,1\n2021,12,2\n2021,13,3\n", {}, "line 4.*not a month"),
         ("year,month,n\n2020,,90\n2021,1,2\n2021,2,3\n", {}, "line 2.*not a month"),
@@ -294,6 +296,8 @@ def test_a_count_that_is_named_after_a_week_is_no_week(read):
 def test_the_year_of_a_season_is_doubted(read):
     with pytest.warns(fl.CaseWarning, match="season"):
         read("year,week,n\n2021,52,1\n2021,1,2\n", weeks="iso")
+    with pytest.warns(fl.CaseWarning, match="season"):
+        read("year,month,n\n2021,12,1\n2021,1,2\n")
 
 
 @pytest.mark.parametrize(
@@ -318,7 +322,9 @@ def test_dates_split_over_columns(read, header, form, options):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("form", ["X%m.%d.%y", "cases_%Y_%m_%d", "%Y%m%d", "%d %b %Y (new)"])
+@pytest.mark.parametrize(
+    "form", ["X%m.%d.%y", "cases_%Y_%m_%d", "%Y%m%d", "%d %b %Y (new)", "Cases %b %d %Y"]
+)
 def test_dates_across_the_top_with_text_around_them(read, form):
     header = ",".join(f"{day:{form}}" for day in DAYS)
     series = read(f"area,{header}\nAcre,1,2,3\nGoa,7,1234,56789\n", "Goa")
@@ -347,6 +353,12 @@ def test_a_month_is_dated_by_its_first_day(read, header, form, options):
     if header is None:
         text = f"area,{','.join(labels)}\nn,7,1234,56789\n"
     assert as_dict(read(text, "n", **options)) == dict(zip(months, COUNTS, strict=True))
+
+
+def test_every_month_is_read_by_its_name(read):
+    months = pd.date_range("2020-01-01", periods=12, freq="MS")
+    series = read("Year,Month,n\n" + "".join(f"{month:%Y,%B},1\n" for month in months))
+    assert series.index.tolist() == months.tolist()
 
 
 def test_weeks_are_preferred_to_months(read):

@@ -1,5 +1,9 @@
 """Files as health agencies lay them out lose no case in silence. All counts are made up."""
 
+import warnings
+
+import numpy as np
+import pandas as pd
 import pytest
 
 import fraclib as fl
@@ -198,3 +202,78 @@ def test_one_of_two_tables_is_not_chosen_unasked(read):
 def test_a_row_of_totals_is_not_taken_for_a_merged_cell(read):
     text = "date,state,n\n2021-01-01,Goa,3\n2021-01-02,Goa,1\nTotal,,4\n"
     assert read(text, "n", {"state": "Goa"}).tolist() == [3, 1]
+
+
+LINE_LIST = "onset,sex,{}\n2022-01-13,M,34\n2022-01-13,F,61\n2022-01-16,F,8\n2022-01-13,M,34\n"
+
+
+@pytest.mark.parametrize("name", ["age", "Age (years)", "EDAD", "case_id", "weight", "Case no."])
+def test_what_describes_a_case_is_not_added_up_in_silence(read, name):
+    warnings.filterwarnings("ignore", ".*(lack a series|both are added)")
+    text, doubt = LINE_LIST.format(name), "describe each case.*count the rows"
+    if name in ("weight", "Case no."):
+        with pytest.warns(fl.CaseWarning, match=doubt):
+            read(text, combine="sum")
+        return
+    for options in [{}, {"combine": "sum"}, {"where": {"sex": "F"}}]:
+        with pytest.raises(ValueError, match=doubt):
+            read(text, **options)
+    with pytest.warns(fl.CaseWarning, match=doubt):
+        read(text, name, combine="sum")
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+@pytest.mark.parametrize(
+    "totals",
+    [
+        {},
+        {"Main": "abcd", "Whole": "abcde"},
+        {"North": "ab", "South": "cde", "Whole": "abcde"},
+        {"North": "bd"},
+    ],
+    ids=str,
+)
+def test_nested_totals_are_reported(read, totals, noisy):
+    counts = np.outer([97, 61, 43, 29, 2], range(10, 22))
+    counts = np.random.default_rng(0).poisson(counts) if noisy else counts
+    areas = dict(zip("abcde", counts, strict=True))
+    areas |= {name: sum(areas[part] for part in parts) for name, parts in totals.items()}
+    lines = [f"2021-01-{13 + i},{a},{n}\n" for a in areas for i, n in enumerate(areas[a])]
+    text = "date,area,n\n" + "".join(lines)
+    if totals:
+        with pytest.warns(fl.CaseWarning, match=f"({'|'.join(totals)}).* equals the sum.*twice"):
+            read(text, combine="sum")
+    series = read(text, where={"area": [*"abcde"]}, combine="sum")
+    assert series.tolist() == counts.sum(axis=0).tolist()
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "message"),
+    [
+        ("YS", "MS", "by the year from 2015-01-01 and by the month from 2020-01-01"),
+        ("MS", "W", "by the month .* by the week"),
+        ("D", "W", "by the day .* by the week"),
+    ],
+)
+def test_counts_for_periods_of_different_lengths_are_reported(read, first, second, message):
+    days = pd.date_range(end="2020-01-01", periods=6, freq=first)
+    days = days.union(pd.date_range("2020-01-01", periods=6, freq=second))
+    rows = "".join(f"{day},5\n" for day in days.date)
+    with pytest.warns(fl.CaseWarning, match=message):
+        read("date,n\n" + rows)
+    assert len(read("date,cumulative\n" + rows)) == len(days)
+
+
+def test_a_column_that_names_two_periods_is_reported(read):
+    text = "date,span,n\n2020-01-01,Year,90\n2020-02-01,Month,7\n2020-03-01,Month,8\n"
+    with pytest.warns(fl.CaseWarning, match="span = 'Month' and 'Year'"):
+        read(text)
+    assert read(text, where={"span": "Month"}).tolist() == [7, 8]
+
+
+def test_a_month_of_issue_is_no_date_but_a_date_of_issue_does_not_swallow_months(read):
+    revised = "date,issue,n\n2021-01-13,Feb 2021,1\n2021-01-13,Mar 2021,2\n2021-01-14,Mar 2021,3\n"
+    with pytest.warns(fl.CaseWarning, match="left out for line 3"):
+        assert read(revised, "n", combine="last").tolist() == [2, 3]
+    with pytest.raises(ValueError, match=r"\['Year', 'Month'\].*date="):
+        read("As of,Year,Month,n\n2022-01-31,2021,1,5\n2022-01-31,2021,2,6\n", "n", combine="sum")
