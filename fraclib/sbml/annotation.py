@@ -81,6 +81,7 @@ def _reconcile(found: Arguments, notices: list[str], text: str) -> tuple[Argumen
         declared["name"] = found["name"]
     edits = _edited_numbers(found, expected)
     names = {key: name for name, key in ids.items() if name in model.notes}
+    names = {key: name for key, name in names.items() if name not in model.order_names}
     if edits is not None and edits.keys() <= names.keys():
         for key, number in edits.items():
             table = declared["initial" if names[key] in model.states else "parameters"]
@@ -116,7 +117,8 @@ def _keep_roles(
     for role, part in (("infected", "initial"), ("auxiliary", "initial"), ("rates", "parameters")):
         if role in declared:
             kept[role] = [ids[name] for name in declared[role] if ids[name] in found[part]]
-    lost = ["provenance", *(key for key in ("variants", "new_infections") if key in declared)]
+    parts = "variants", "new_infections", "operator", "raise_rates"
+    lost = ["provenance", *(key for key in parts if key in declared)]
     notice = (
         "its formulas have been edited since fraclib wrote it. They are read as they are now, "
         f"without the annotation's {' or '.join(lost)}"

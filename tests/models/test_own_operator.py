@@ -191,6 +191,13 @@ def test_a_file_keeps_the_operator(tmp_path, options, suffix):
     assert (loaded.equations, loaded.parameters) == (model.equations, model.parameters)
 
 
+def test_an_edited_sbml_file_says_that_its_operator_is_lost(tmp_path):
+    path = fl.save_model(sis(), tmp_path / "model.xml")
+    path.write_text(path.read_text().replace("<ci>gamma</ci>", "<ci>d</ci>"))
+    with pytest.warns(ModelWarning, match="without the annotation's .*operator or raise_rates"):
+        assert fl.load_model(path).operator == fl.Caputo(1)
+
+
 def test_only_a_file_that_needs_it_has_version_2(tmp_path):
     old = fl.save_model(sis(operator=None, raise_rates=False), tmp_path / "old.toml")
     assert old.read_text().startswith("version = 1\n")
