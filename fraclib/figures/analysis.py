@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from ..operators import Operator
+from ..operators.definitions import Operator, checked_operator
 from ..solvers.ivp import ORDINARY
 from .numbers import leave_out, record, transpose
 from .style import BY_LETTER, legend_below, maths, panel, panels, plain
@@ -52,7 +52,7 @@ def eigenvalue_plot(
     height = max(FLATTEST * reach, MARGIN * np.abs(every.imag).max())
     across, up = SHADING_GRID
     x, y = np.meshgrid(np.linspace(-reach, reach, across), np.linspace(-height, height, up))
-    unstable = 1.0 - operator.is_stable(x + 1j * y)
+    unstable = 1.0 - checked_operator(operator).is_stable(x + 1j * y)
     leave_out(ax.contourf(x, y, unstable, levels=[0.5, 1.5], colors=[UNSTABLE]))  # shades the ones
     region = "unstable" if operator.orders == (1,) else f"unstable, {operator}"
     leave_out(ax.fill([], [], color=UNSTABLE, label=region))  # for the legend

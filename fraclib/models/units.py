@@ -73,7 +73,7 @@ def rate_parameters(equations: Iterable[sp.Expr], parameters: Sequence[str]) -> 
     for tilt in (TILT, -TILT) if parameters else ():  # opposite tie-breaks expose an ambiguity
         cost = 1 + tilt * np.sqrt(np.arange(len(parameters)))
         if (powers := _cheapest_powers(matrix, wanted, cost, DURATION_COST * cost)) is not None:
-            answers.append([parameters[i] for i in np.flatnonzero(powers)])
+            answers.append([parameters[i] for i in np.flatnonzero(powers).tolist()])
     if len(answers) < 2:
         raise ValueError("no choice of rates gives every term the unit 1/time; declare rates=[...]")
     if answers[0] != answers[1]:

@@ -48,7 +48,8 @@ def parse_entry(
     `description` stands unless the entry has one, and `provenance` is that of a bare value.
     """
     is_role = name in ("infected", "auxiliary", "rates") and isinstance(entry, list)
-    if is_role or name == "raise_rates":
+    is_operator = name == "operator" and isinstance(entry, Mapping) and "order" in entry
+    if is_role or is_operator or (name == "raise_rates" and isinstance(entry, bool)):
         raise ValueError(f"{name} is among the values; in a file, put it above the first [table]")
     if isinstance(entry, float) or not isinstance(entry, Mapping):
         bare = entry if isinstance(entry, str) else checks.number(entry, name)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from ...operators import Operator
+from ...operators.definitions import Operator, checked_operator
+from ...solvers.ivp import ORDINARY
 from ..formatting import MOST_DIGITS, escape, readable, sentence
 from ..signs.decide import Sign
 
@@ -60,7 +61,7 @@ class LyapunovCheck:
     varies: bool = False
     omitted: tuple[str, ...] = ()
     typeset: tuple[str, str] = field(default=("", ""), repr=False)
-    operator: Operator | None = field(default=None, repr=False)
+    operator: Operator = field(default=ORDINARY, repr=False)
     uses_order: bool = field(default=False, repr=False)
 
     @property
@@ -127,11 +128,11 @@ class LyapunovCheck:
             return "proved likewise"
         return f"proved {scope}, by {' and '.join(sign.arguments)}"
 
-    def carries_over(self, operator: Operator) -> bool:
+    def carries_over(self, operator: Operator | None = None) -> bool:
         """Whether it is proved that the operator's derivative of the candidate obeys the bound too.
 
         Args:
-            operator: The derivative that replaces the ordinary one.
+            operator: The derivative that replaces the ordinary one, by default the model's.
 
         Returns:
             True at order 1, and for a convex candidate with one order below 1 for all states,
@@ -143,12 +144,13 @@ class LyapunovCheck:
             >>> check.carries_over(fl.Caputo(0.5)), check.carries_over(fl.Caputo(1.5))
             (True, False)
         """
+        operator = self.operator if operator is None else operator
         is_certain = self.proved and (_is_ordinary(operator) or self.convex.proved)
         return is_certain and not self._obstacle(operator)
 
     def _obstacle(self, operator: Operator) -> str:
         """Why the bound on the ordinary rate does not carry over to `operator`, or empty."""
-        if self.uses_order and self.operator and operator.order != self.operator.order:
+        if self.uses_order and operator.order != self.operator.order:
             return "the equations use the order. Check model.with_operator(...) instead"
         if _is_ordinary(operator):
             return ""
@@ -181,12 +183,12 @@ class LyapunovCheck:
         if not self:
             return "Nothing follows. The equilibrium may still be stable."
         operator = self.operator if operator is None else operator
-        if operator is not None and (obstacle := self._obstacle(operator)):
+        if obstacle := self._obstacle(operator):
             return f"Nothing follows under {operator}, because {obstacle}."
-        fractional = operator is not None and not _is_ordinary(operator)
+        fractional = not _is_ordinary(operator)
         certain = self.proved and (self.convex.proved or not fractional)
         parts = [] if certain else ["What follows rests on samples, and is no proof."]
-        if operator is not None and fractional:
+        if fractional:
             jump = ", with the initial jump counted in it" if operator.weights[0] else ""
             parts.append(
                 f"The candidate is convex ({self.convex.status}), so its derivative under "
@@ -239,9 +241,7 @@ class LyapunovCheck:
 
 
 def _is_ordinary(operator: Operator) -> bool:
-    if not isinstance(operator, Operator):
-        raise TypeError(f"operator must be one that solve takes, not {operator!r}")
-    return {*operator.orders} == {1}
+    return {*checked_operator(operator).orders} == {1}
 
 
 def _joined(conditions: tuple[str, ...]) -> str:

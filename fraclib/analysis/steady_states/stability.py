@@ -146,7 +146,7 @@ class Equilibrium:
         def is_stable_at(order: float) -> bool | None:
             there = kind.with_order(order)
             point = self._under(there)
-            return point and point._linear_stability(there) == "stable"
+            return None if point is None else point._linear_stability(there) == "stable"
 
         count = MOVING_ORDERS if self.search else ORDERS
         scan = {
