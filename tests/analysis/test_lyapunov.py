@@ -379,3 +379,17 @@ def test_time_cannot_enter_a_candidate_through_a_definition():
     case = fl.Model({"x": "-x"}, initial={"x": 1}, definitions={"w": "exp(t)"})
     with pytest.raises(ValueError, match="may not depend on the time"):
         fl.check_lyapunov(case, "w*x^2", {"x": 0})
+
+
+@pytest.mark.parametrize(
+    ("rate", "candidate", "holds"),
+    [
+        ("-y", "cosh(y) - 1", True),
+        ("y", "cosh(y) - 1", False),
+        ("-atan(y)", "y*asinh(y)", True),
+        ("piecewise(-y, y < 1, y)", "y^2", False),
+    ],
+)
+def test_any_function_of_a_model_can_be_sampled(rate, candidate, holds):
+    model = fl.Model({"y": rate}, initial={"y": 1})
+    assert bool(fl.check_lyapunov(model, candidate, {"y": 0}, nonnegative=False)) == holds

@@ -12,7 +12,7 @@ from ...models import Model
 from ...models.expressions.definitions import Definitions
 from ...models.expressions.parser import TIME, check_name, parse, symbol
 from ...models.expressions.past import Past
-from ...models.expressions.piecewise import Cases, Comparison, Condition, Junction
+from ...models.expressions.piecewise import Cases, Comparison, Condition, Floor, Junction
 from ..formatting import readable
 from ..signs.evaluation import ROUND_OFF, Evaluator
 from ..signs.region import Region, Scope, general_scope
@@ -212,8 +212,10 @@ class LyapunovClaim:
         return float(value), ROUND_OFF * float(size)
 
     def _check_candidate(self) -> None:
-        if self.candidate.has(sp.Heaviside):
-            raise ValueError("the candidate must be continuous, so it may not use step or cases")
+        if self.candidate.has(sp.Heaviside, Floor):
+            raise ValueError(
+                "the candidate must be continuous, so it may not use step or cases, nor floor"
+            )
         if self.candidate.has(sp.nan) or not np.isfinite(
             self._value_at_equilibrium(self.candidate)[0]
         ):

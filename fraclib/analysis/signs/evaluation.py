@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ...models.expressions.compiled import compiled
+from ...models.expressions.parser import symbol
+
 ROUND_OFF = 1e-14  # of the size: a smaller value may be nothing but round-off
 
 FUNCTIONS: dict[Any, Callable[..., Any]] = {
@@ -25,6 +28,14 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     sp.Heaviside: lambda x, at_zero: np.heaviside(x, np.nan if at_zero == 0.5 else at_zero),
     sp.DiracDelta: lambda x: np.where(x == 0, np.nan, 0.0),
 }
+
+
+def _as_in_models(function: Callable[..., sp.Expr], *values: Any) -> Any:
+    """Any other function that a model may use, by the slower code that evaluates models."""
+    names, arrays = tuple(f"x{i}" for i in range(len(values))), np.broadcast_arrays(*values)
+    points = np.column_stack([array.ravel() for array in arrays])
+    code = compiled((function(*map(symbol, names)),), names, ())
+    return code([0.0] * len(points), points, []).reshape(arrays[0].shape)
 
 
 class Evaluator:
@@ -49,9 +60,7 @@ class Evaluator:
             return sum(values), sum(sizes)
         if formula.is_Mul:
             return math.prod(values), math.prod(sizes)
-        if formula.func not in FUNCTIONS:
-            raise ValueError(f"the sign of a formula with {formula.func} cannot be checked")
-        value = FUNCTIONS[formula.func](*values)
+        value = FUNCTIONS.get(formula.func, functools.partial(_as_in_models, formula.func))(*values)
         if formula.is_Pow and formula.exp.is_Integer and formula.exp > 0:
             return value, np.abs(values[0]) ** (values[1] - 1) * sizes[0]
         return value, np.abs(value) + (formula.func is sp.log)  # log(1 + round-off) is round-off
