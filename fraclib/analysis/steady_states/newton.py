@@ -1,6 +1,6 @@
 """Non-negative equilibria by Newton's method, where the exact search does not apply."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.linalg import null_space
@@ -24,13 +24,17 @@ INVOLVED = 1e-6  # a state's part in a flat direction, above which it varies alo
 SAME_RTOL, SAME_ATOL = 1e-6, 1e-9  # roots so near are one; the second is of the scale
 
 
-def newton_search(model: Model, totals: Array, known: list[Root], starts: int) -> list[Root]:
-    """`known`, and the roots that Newton's method reaches from seeded starts of many sizes.
+def newton_search(
+    model: Model, totals: Array, known: list[Root], starts: int, guesses: Sequence[Array] = ()
+) -> list[Root]:
+    """`known`, and the roots that Newton's method reaches from `guesses` and from seeded starts.
 
     Each row of `totals` holds the weights of a sum that keeps its initial value.
     """
     scale = _scale(model)
-    y, slopes = _solved(model, totals, scale * _starts(starts, len(model.states)))
+    y, slopes = _solved(
+        model, totals, np.vstack([scale * _starts(starts, len(model.states)), *guesses])
+    )
     roots = list(known)
     for point, slope in zip(y, slopes, strict=True):
         flat = null_space(slope, rcond=FLAT)

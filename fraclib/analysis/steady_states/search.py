@@ -1,5 +1,6 @@
 """`equilibria`: finds a model's non-negative equilibria, exactly or else numerically."""
 
+import contextlib
 import dataclasses
 from functools import lru_cache, partial
 from typing import cast
@@ -144,10 +145,13 @@ def search(model: Model, t: float | None, why: str) -> Equilibria:
     roots: list[Root] = []
     if not why:
         roots, why = _exact_search(equations, states, y0)
-    if why and not any(root.free for root in roots):
-        roots = newton_search(model, totals, roots, QUICK_STARTS if why == QUICK else STARTS)
-    if model.infected and any(root.free for root in roots):
-        _show_disease_free(without_delays(whole), roots, steady.is_counter)
+    on_continuum = any(root.free for root in roots)
+    free = _disease_free(whole, steady.is_counter) if why or on_continuum else []
+    if why:  # random starts can miss the disease-free state
+        starts = 0 if on_continuum else QUICK_STARTS if why == QUICK else STARTS
+        roots = newton_search(model, totals, roots, starts, free)
+    for y in free[1:]:
+        _show_on_continuum(y, roots)
 
     roots.sort(key=lambda root: (np.count_nonzero(root.y), *np.round(-root.y, ORDER_DECIMALS)))
     again = partial(_search_under, whole, why) if model.order_names else None
@@ -202,14 +206,19 @@ def _note(found: list[Equilibrium], why: str, accumulating: list[str]) -> str:
     return " ".join(notes)
 
 
-def _show_disease_free(model: Model, roots: list[Root], is_counter: NDArray[np.bool_]) -> None:
-    """Represent a continuum by the disease-free state, if that lies on it."""
-    try:
-        y = np.where(is_counter, 0, settle_without_infection(model, naive_population(model)))
-    except ValueError:
-        return
-    if not np.isfinite(y).all():
-        return
+def _disease_free(model: Model, is_counter: NDArray[np.bool_]) -> list[Array]:
+    """The population before any infection and, if it settles, the disease-free state."""
+    found = []
+    with contextlib.suppress(ValueError):
+        if model.infected:
+            model = without_delays(model)
+            found.append(naive_population(model))
+            found.append(settle_without_infection(model, found[0]))
+    return [y for y in (np.where(is_counter, 0, y) for y in found) if np.isfinite(y).all()]
+
+
+def _show_on_continuum(y: Array, roots: list[Root]) -> None:
+    """Represent a continuum by the point `y`, if that lies on it."""
     for root in roots:
         fixed = np.delete(np.arange(len(y)), root.free)
         if root.free and np.allclose(root.y[fixed], y[fixed], atol=ON_CONTINUUM * np.abs(y).max()):
