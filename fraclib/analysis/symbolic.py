@@ -1,6 +1,7 @@
 """Symbolic helpers that the analyses share: terms, exact values and time-dependent coefficients."""
 
 import copy
+from collections import ChainMap
 from collections.abc import Collection, Mapping
 from functools import lru_cache
 
@@ -11,8 +12,7 @@ from .. import checks
 from ..models import Model
 from ..models.expressions.parser import TIME, exact, symbol, terms
 from ..models.expressions.past import delays_in
-
-MAX_TO_FACTOR = 40  # operations; factoring multiplies everything out first
+from ..models.flow_terms import MAX_TO_FACTOR, factors_of, names_in as names_in
 
 
 def with_equations(model: Model, equations: Mapping[str, sp.Expr]) -> Model:
@@ -48,7 +48,7 @@ def autonomous(model: Model, t: float | None, what: str) -> Model:
     changes = {**zeros, TIME: held}
     frozen = with_equations(model, {s: e.xreplace(changes) for s, e in model.equations.items()})
     frozen.new_infections = {s: e.xreplace(changes) for s, e in model.new_infections.items()}
-    frozen._held_time = None if t is None else held
+    frozen._held = {**changes, **model._held}  # also for a variant of it, or with a counter
     for state in varying.keys() - set(accumulating_states(model)):
         equation = frozen.equations[state]
         poles = [
@@ -119,20 +119,9 @@ def exact_values(values: Mapping[str, float]) -> dict[sp.Symbol, sp.Rational]:
     return {symbol(name): exact(value) for name, value in values.items()}
 
 
-@lru_cache(maxsize=8192)
-def names_in(expression: sp.Expr) -> frozenset[str]:
-    """The names that an expression uses."""
-    return frozenset(s.name for s in expression.free_symbols)
-
-
-@lru_cache(maxsize=4096)
-def _numerator_names(term: sp.Expr) -> frozenset[str]:
-    return names_in(term.as_numer_denom()[0])
-
-
 def factors_in(term: sp.Expr, states: Collection[str]) -> set[str]:
     """The states in a term's numerator: S and I for β S I/(S + I + R)."""
-    return set(states) & _numerator_names(term)
+    return {name for name in factors_of(term) if name in states}
 
 
 @lru_cache(maxsize=1024)
@@ -140,14 +129,16 @@ def collect_by_states(equation: sp.Expr, states: tuple[str, ...]) -> dict[sp.Exp
     """An equation as {product of states: coefficient}, so (1 - p) β S I is one term."""
     groups: dict[sp.Expr, sp.Expr] = {}
     for term, factor in terms(equation).items():
-        coefficient, part = term.as_independent(*map(symbol, states), as_Add=False)
+        coefficient, part = term.as_independent(
+            *map(symbol, names_in(term).intersection(states)), as_Add=False
+        )
         groups[part] = groups.get(part, sp.S.Zero) + factor * coefficient
     return groups
 
 
 def value_at_start(model: Model, expression: sp.Expr) -> float:
     """The value of an expression at t = 0, where each state has its initial value."""
-    known = {**model.parameters, **model.initial}
+    known = ChainMap(model._initial, model._parameters)
     values = {s: sp.Float(known.get(s.name, 0)) for s in expression.free_symbols}
     value = sp.N(expression.xreplace(values))
     return float(value) if value.is_real else float("nan")
@@ -169,39 +160,6 @@ def shortest_form(expression: sp.Expr) -> sp.Expr:
     if sp.count_ops(expression) < MAX_TO_FACTOR:
         forms.append(factored(expression))
     return min(forms, key=sp.count_ops)
-
-
-def unmatched_gains(model: Model, equations: Mapping[str, sp.Expr]) -> list[tuple[str, sp.Expr]]:
-    """(state, term) for each gain that depends on the states and that no equation loses.
-
-    A share of an unclaimed loss, such as f γ I beside -γ I with f ≤ 1, counts as matched. So
-    does the share exp(-μ τ) that survives a wait.
-    """
-    table = {state: terms(equation) for state, equation in equations.items()}
-    total = terms(sp.Add(*equations.values()))
-    losses = {term: -factor for term, factor in total.items() if factor < 0}
-
-    variables = [TIME, *map(symbol, model.states)]
-
-    def is_share(gain: sp.Expr) -> bool:
-        ratios = (gain / (factor * loss) for loss, factor in losses.items() if loss != gain)
-        for ratio in ratios:
-            share = ratio.replace(sp.exp, lambda x: sp.exp(x) if x.has(*variables) else sp.S.One)
-            is_plain = names_in(share) < names_in(gain) - set(model.states)
-            is_whole = not names_in(share.as_numer_denom()[1])
-            if is_plain and is_whole and 0 <= value_at_start(model, ratio) <= 1:
-                return True
-        return False
-
-    found = []
-    for term, surplus in total.items():
-        if surplus > 0 and factors_in(term, model.states) and not is_share(term):
-            gainers = [state for state, row in table.items() if row.get(term, 0) > 0]
-            for state in reversed(gainers):  # the first to gain it has the claim on any loss
-                if surplus > 0:
-                    found.append((state, min(surplus, table[state][term]) * term))
-                surplus -= table[state][term]
-    return sorted(found, key=lambda pair: (model.states.index(pair[0]), str(pair[1])))
 
 
 @lru_cache(maxsize=128)

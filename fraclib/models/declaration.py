@@ -2,9 +2,11 @@
 
 import copy
 import dataclasses
+import warnings
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import sympy as sp
@@ -16,9 +18,11 @@ from ..solvers.ivp import ORDINARY
 from . import flows as flow_tools, values as value_tools
 from .expressions.compiled import check_rates, evaluate_formulas
 from .expressions.definitions import Definitions, dependency_order, expand_lags
-from .expressions.parser import TIME, check_name, exact, parse, symbol
+from .expressions.parser import check_name, exact, parse, symbol
 from .expressions.past import Past, delays_in, undelayed
 from .expressions.spelling import by_known_name, warn_of_duplicate_spellings
+from .flow_graph import FlowGraph
+from .flow_terms import names_in
 from .orders import ORDER_WORD, OrderNames, order_names, order_of, read_operator
 from .values import Note, as_text, lags_of, parse_entry
 from .variants import apply_variant
@@ -32,6 +36,9 @@ VARIANT_KEYS = (
     "parameters",
     "initial",
 )
+MAX_GRAPHS = 32  # kept for one model, whose copies may be held at many times
+# A model and its copies with other values share their definitions, and so these graphs.
+_GRAPHS: WeakKeyDictionary[Definitions, list[tuple[object, FlowGraph]]] = WeakKeyDictionary()
 
 
 class Declaration:
@@ -46,8 +53,8 @@ class Declaration:
     _operator: Operator | None = None
     raise_rates = False
     order_names: tuple[str, ...] = ()
-    _held_time: sp.Expr | None = None  # at which an analysis holds coefficients, also in copies
     _raised: Mapping[str, sp.Expr] = MappingProxyType({})  # what stands for each raised rate
+    _held: Mapping[sp.Expr, sp.Expr] = {}  # what an analysis puts for t, to hold coefficients still
 
     def __init__(
         self,
@@ -200,9 +207,6 @@ class Declaration:
             state: self._expand(text, f"new_infections for {state}")
             for state, text in gains.items()
         }
-        if self._held_time is not None:
-            for table in self.equations, self.new_infections:
-                table.update({s: e.xreplace({TIME: self._held_time}) for s, e in table.items()})
         self._delays = delays_in(self.equations.values())
         written = delays_in([*self._written.values(), *self._definitions.values()])
         self._in_delays = {  # the names that set a delay, or that a delayed definition uses
@@ -239,13 +243,8 @@ class Declaration:
         self._raised = raised_forms(
             self.equations, values, self._formulas, self.auxiliary, self._rates, order
         )
-        forms = {symbol(name): form for name, form in self._raised.items()}
         check_rates(self._nonnegative, self._parameters)
-
-        def raised(formula: sp.Expr) -> sp.Expr:
-            lags = {past: past.func(raised(past.args[0]), past.lag) for past in formula.atoms(Past)}
-            return formula.xreplace(forms | lags)
-
+        raised = self._with_raised_rates
         self._shorthands = Definitions({s.name: raised(e) for s, e in self._definitions.items()})
         self._definitions = self._shorthands.written
         self._flows = [dataclasses.replace(flow, rate=raised(flow.rate)) for flow in self._flows]
@@ -254,10 +253,56 @@ class Declaration:
             for table in (self._written, self.equations, self.new_infections)
         )
 
+    def _with_raised_rates(self, formula: sp.Expr) -> sp.Expr:
+        lags = {p: Past(self._with_raised_rates(p.state), p.lag) for p in formula.atoms(Past)}
+        forms = {symbol(name): form for name, form in self._raised.items()}
+        return formula.xreplace(forms | lags) if forms else formula
+
     def _expand(self, text: str | sp.Expr, where: str) -> sp.Expr:
         """A formula with its definitions written out. `where` names it in errors."""
         short = text if isinstance(text, sp.Basic) else parse(text, self._names(text), where)
-        return expand_lags(self._shorthands.expand(short, where), self.states, where)
+        full = expand_lags(self._shorthands.expand(short, where), self.states, where)
+        return full.xreplace(self._held)
+
+    def _flow_graph(self) -> FlowGraph:
+        """Who moves from which state to which, at the present values."""
+        used = set().union(*map(names_in, self.equations.values()))
+        ends = sorted((s for s in self.states if s not in used), key=lambda s: -self._initial[s])
+        key = (*self.equations.values(), ends)  # a counter starts lowest, and so comes last
+        known = _GRAPHS.setdefault(self._shorthands, [])
+        for other, graph in known:
+            if other == key and graph.holds_at(self._parameters):
+                return graph
+        graph = FlowGraph(
+            *self._uncollected(), self.infected, self.auxiliary, ends, self._parameters
+        )
+        known[:] = [(key, graph), *known[:MAX_GRAPHS]]
+        return graph
+
+    def _uncollected(self) -> tuple[list[flow_tools.Flow], dict[str, sp.Expr]]:
+        """The declared flows, and the equations besides them with their numbers kept apart.
+
+        If an analysis has rewritten the equations, by more than dropping delays, only those count.
+        """
+
+        def full(formula: sp.Expr) -> sp.Expr:
+            expanded = self._expand(formula, "a flow")
+            return expanded if self._delays else undelayed(expanded)
+
+        if any(full(self._written[state]) != self.equations[state] for state in self.states):
+            return [], self.equations
+
+        def kept(text: object) -> sp.Expr:
+            with warnings.catch_warnings(action="ignore"):  # they were given at the first reading
+                written = parse(text, self.symbols, "a flow", keep_numbers=True)
+            return full(self._with_raised_rates(written))
+
+        flows = zip(self._flows, self._texts["flows"].values(), strict=True)
+        others = self._by_state(self._texts["equations"], "an equation")
+        return (
+            [dataclasses.replace(flow, rate=kept(text)) for flow, text in flows],
+            {state: kept(others.get(state, 0)) for state in self.states},
+        )
 
     def _names(self, text: object) -> dict[str, sp.Expr]:
         """The names that `text` may use. An order that is no parameter stands for its value."""
@@ -336,7 +381,7 @@ class Declaration:
         new = self._with_entries(changes.get("parameters"), changes.get("initial"))
         new.name = f"{self.name}, {name}"
         texts = {part: as_table(changes.get(part), part) for part in self._texts}
-        new._texts = apply_variant(self._texts, self._written, texts, name)
+        new._texts = apply_variant(self._texts, self.states, self._flow_graph, texts, name)
         new._parse()
         return new
 

@@ -1,4 +1,4 @@
-"""Flows between compartments: parsing them, summing them, and inferring them from equations."""
+"""Flows between compartments: parsing them and summing them."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from .. import checks
-from .expressions.parser import parse, terms
+from .expressions.parser import parse
 from .expressions.spelling import warn_ambiguous
 
 _ARROW = re.compile("[-−–—=]+ *>|[→⟶➝➔⇒]")
@@ -59,36 +59,3 @@ def net_rate(flows: list[Flow], state: str) -> sp.Expr:
     arrivals = [flow.rate for flow in flows if flow.target == state]
     departures = [-flow.rate for flow in flows if flow.source == state]
     return sp.Add(*arrivals, *departures)
-
-
-def infer_flows(equations: Mapping[str, sp.Expr]) -> list[Flow]:
-    """Flows that sum to the equations. A term that one state loses and another gains is one.
-
-    A split such as (1-p) k E and p k E has the term p k E with both signs among its targets. It
-    is rerouted through the source, E, which is the state that the term is proportional to.
-    """
-    table = {state: terms(expression) for state, expression in equations.items()}
-    rates: dict[tuple[str | None, str | None], sp.Expr] = {}
-
-    def add(source: str | None, target: str | None, rate: sp.Expr) -> None:
-        if source != target:
-            rates[source, target] = rates.get((source, target), sp.S.Zero) + rate
-
-    for term in dict.fromkeys(term for row in table.values() for term in row):
-        left = {state: row[term] for state, row in table.items() if term in row}
-        drivers = [state for state in equations if state in map(str, term.free_symbols)]
-        for source in [state for state in left if left[state] < 0]:
-            for target in [state for state in left if left[state] > 0]:
-                moved = min(-left[source], left[target])
-                left[source], left[target] = left[source] + moved, left[target] - moved
-                if source not in drivers and len(drivers) == 1:
-                    add(drivers[0], source, -moved * term)
-                    add(drivers[0], target, moved * term)
-                else:
-                    add(source, target, moved * term)
-        for state, factor in left.items():
-            if factor < 0:
-                add(state, None, -factor * term)
-            elif factor > 0:
-                add(None, state, factor * term)
-    return [Flow(*pair, rate) for pair, rate in rates.items() if rate != 0]

@@ -14,13 +14,14 @@ from ..checks import Array
 from ..operators.definitions import Operator, checked_operator
 from ..solvers import Solution, solve
 from ..solvers.system import System
-from . import flows as flow_tools, values as value_tools
+from . import values as value_tools
 from .declaration import Declaration, as_flag, as_table
 from .expressions.compiled import Equations, compiled
 from .expressions.latex import latex, latex_name
-from .expressions.parser import check_name, parse, symbol
+from .expressions.parser import check_name, parse, symbol, terms
 from .expressions.past import delays_in, undelayed
 from .expressions.spelling import ModelWarning, by_known_name
+from .flow_graph import FlowGraph
 from .flows import Flow
 from .orders import order_of, read_operator
 from .solving import (
@@ -116,7 +117,13 @@ class Model(Declaration):
     @property
     def flows(self) -> list[Flow]:
         """The flows as declared, or as read from the equations."""
-        return flow_tools.infer_flows(self._written) if self._texts["equations"] else self._flows
+        if not self._texts["equations"]:
+            return self._flows
+        written = [term for rate in self._written.values() for term in terms(rate)]
+        try:
+            return self._flow_graph().flows({t: self._expand(t, "a flow") for t in written})
+        except ValueError:  # the definitions are too long to multiply out, so they stay names
+            return FlowGraph([], self._written, self.infected, (), (), self._parameters).flows({})
 
     @property
     def rates(self) -> list[str]:

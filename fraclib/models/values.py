@@ -26,6 +26,7 @@ _RANGE_DASH = re.compile(r"\d ?– ?\d")  # an en dash
 _MARGIN = re.compile(f"{_NUMBER}\\+ ?-{_NUMBER}")
 # Tables print 1/(70×365) without its brackets, but 1/2×10⁻³ means what it says.
 _OPEN_DIVISOR = re.compile(r"[\d. ]+/[\d. ]+[×·⋅∙](?! *10 *[⁺⁻⁰¹²³⁴-⁹^*])[\d. ×·⋅∙]+")
+COMPARTMENT = "SBML compartment"  # as a value's source; SBML requires one, used or not
 
 
 @dataclass(frozen=True)

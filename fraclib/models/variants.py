@@ -1,22 +1,24 @@
 """Applying a variant to a model's texts. Each of its entries replaces the one of that name."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection
 from typing import Any
-
-import sympy as sp
 
 from .. import checks
 from .expressions.spelling import by_known_name, warn_ambiguous
-from .flows import infer_flows, parse_arrow
+from .flow_graph import FlowGraph
+from .flows import parse_arrow
 
 Texts = dict[str, dict[str, Any]]  # {"equations": {state: text}, "flows": ..., ...}
 
 
 def apply_variant(
-    texts: Texts, equations: Mapping[str, sp.Expr], changes: Texts, variant: str
+    texts: Texts,
+    states: Collection[str],
+    graph: Callable[[], FlowGraph],
+    changes: Texts,
+    variant: str,
 ) -> Texts:
-    """The model's `texts` with the variant's `changes`. `equations` are the parsed `texts`."""
-    states = tuple(equations)
+    """The model's `texts` with the variant's `changes`. `graph` gives the model's flow graph."""
     new = dict(changes)
     result = {"flows": _replace_flows(texts["flows"], new["flows"], states)}
     for part in ("equations", "new_infections"):
@@ -27,7 +29,7 @@ def apply_variant(
     spelt = set(map(checks.spelled_out, old))
     added = [name for name in new["definitions"] if checks.spelled_out(str(name)) not in spelt]
     result["definitions"] = old | by_known_name(new["definitions"], [*old, *added], "a definition")
-    _warn_if_added(equations, texts, new, variant)
+    _warn_if_added(states, graph, texts, new, variant)
     return result
 
 
@@ -44,9 +46,10 @@ def _replace_flows(
     return result | new
 
 
-def _warn_if_added(equations: Mapping[str, sp.Expr], old: Texts, new: Texts, variant: str) -> None:
+def _warn_if_added(
+    states: Collection[str], graph: Callable[[], FlowGraph], old: Texts, new: Texts, variant: str
+) -> None:
     """Warn where a variant's equation adds to a flow, or the reverse, instead of replacing it."""
-    states = tuple(equations)
     declared = {parse_arrow(arrow, states) for arrow in old["flows"]}
     with_equation = by_known_name(old["equations"], states, "a state")
     for state in new["equations"]:
@@ -59,7 +62,7 @@ def _warn_if_added(equations: Mapping[str, sp.Expr], old: Texts, new: Texts, var
         pair = parse_arrow(arrow, states)
         if pair in declared or not with_equation or any(end in new["equations"] for end in pair):
             continue
-        if any((flow.source, flow.target) == pair for flow in infer_flows(equations)):
+        if any((flow.source, flow.target) == pair for flow in graph().edges):
             warn_ambiguous(
                 f"the flow {arrow!r} in the variant {variant} adds to the one in the equations, "
                 "and does not replace it. Write the change as equations"

@@ -49,6 +49,7 @@ class Network:
         rates: The derivative of each quantity that has one, less its flows and its dilution.
         flows: The rates of the reactions that only move one species to another, by (from, to).
         diluted: The compartment of each concentration that changes when that compartment does.
+        compartments: The names of the compartments.
         contained: The compartment of each concentration that has no assignment rule.
         notices: What the user must be warned of.
     """
@@ -107,6 +108,7 @@ class Network:
             self.descriptions[name] = "" if element.getName() == key else element.getName()
             if math.isfinite(value):
                 self.starts[name] = exact(value)
+        self.compartments = {self._symbols[c.getId()].name for c in model.getListOfCompartments()}
         self.reactions = {self._symbols[r.getId()].name for r in model.getListOfReactions()}
 
     def _name(self, key: str, where: str) -> str:

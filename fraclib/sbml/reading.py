@@ -16,6 +16,7 @@ from ..models.expressions.definitions import Definitions, dependency_order
 from ..models.expressions.parser import TIME, symbol
 from ..models.expressions.past import Past
 from ..models.expressions.piecewise import Jump
+from ..models.values import COMPARTMENT
 from . import events
 from .documents import Document
 from .mathml import RateOf
@@ -260,7 +261,9 @@ class _Translation:
                 if formula.free_symbols
                 else evaluate_formulas({name: formula}, {})[name]
             )
-            return {"value": value, "provenance": "stated", "description": descriptions[name]}
+            note = {"provenance": "stated", "description": descriptions[name]}
+            source = {"source": COMPARTMENT} if name in self.network.compartments else {}
+            return {"value": value, **note, **source}
 
         constants = [n for n in descriptions if n in self.starts and n not in self.rates]
         with_equation = [s for s in self.states if self.rates[s] != 0 or not self.flows]

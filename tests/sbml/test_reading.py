@@ -211,6 +211,11 @@ def test_what_is_constant_becomes_a_parameter_that_follows(tmp_path):
     assert [str(flow.rate) for flow in model.flows] == ["A*B*K"]
 
 
+def test_the_audit_does_not_call_a_compartment_unused(tmp_path):
+    parts = [CELL, species("A", 6), parameter("idle", 1), reaction("r", "A", [], "cell*A")]
+    assert [str(finding.term) for finding in fl.audit(loaded(tmp_path, *parts))] == ["idle"]
+
+
 def test_the_models_conversion_factor(tmp_path):
     model = loaded(tmp_path, CELL, A, DECAY, parameter("c", 2), conversionFactor="c")
     assert final(model)["A"] == pytest.approx(3 * m.exp(-2))

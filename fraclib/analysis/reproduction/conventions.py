@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from ...models import Model
 from ..structure.population import closed_groups, mismatched_totals, named_totals
-from ..symbolic import unmatched_gains, value_at_start
+from ..symbolic import value_at_start
 from .infections import classify_terms, listed
 
 
@@ -36,6 +36,11 @@ def convention_warnings(
             f"Births to the infected ({listed(births)}) count as new infections. Some papers "
             "count them as transitions; declare new_infections to choose."
         )
+    if traced := classify_terms(model).traced:
+        found.append(
+            f"Those who move between infected states at a contact's rate ({listed(traced)}) count "
+            "as transitions. Declare flows or new_infections to choose."
+        )
     if state_is_given:
         return found
     for name, members in mismatched_totals(model):
@@ -55,8 +60,7 @@ def convention_warnings(
 def convention_notes(model: Model, t: float | None, *, state_is_given: bool) -> list[str]:
     """A message for each choice that is the usual one, or that the caller made."""
     found = []
-    fed = {state for state, _ in unmatched_gains(model, model.equations)}
-    if shed := tuple(gain for gain in classify_terms(model).shedding if gain[0] in fed):
+    if shed := classify_terms(model).shedding:
         found.append(
             f"What a reservoir gains by shedding or growth ({listed(shed)}) counts as a "
             "transition. Another split has the same threshold; declare it in new_infections."

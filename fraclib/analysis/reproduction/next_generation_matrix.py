@@ -24,7 +24,7 @@ from ..timeouts import time_limit
 from .conventions import ConventionWarning, convention_notes, convention_warnings
 from .disease_free import disease_free_state, starting_point, without_infection
 from .elimination import Formulas, solve_by_elimination
-from .infections import classify_terms
+from .infections import classify_terms, transitions
 from .spectral_radius import radius_formula
 
 State = Mapping[str, Any]  # each value is a number or a formula
@@ -124,7 +124,7 @@ class NextGeneration:
     def matrices(self) -> tuple[sp.Matrix, sp.Matrix]:
         """F and V in the parameters. A state's name stands for its initial value."""
         infected, new = self.model.infected, self.new_infections
-        leaving = [new[state] - self.model.equations[state] for state in infected]
+        leaving = transitions(self.model, new)
         unsolved = "one of its states"
         with time_limit():
             slopes = [

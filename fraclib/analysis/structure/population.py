@@ -14,7 +14,6 @@ from ...models.expressions.parser import symbol, terms
 from ..symbolic import collect_by_states, factors_in, names_in, value_at_start
 from .groups import Group, find_groups
 from .state_roles import ROUNDING, population_states, running_totals
-from .transfers import Items
 
 MIN_POPULATION_SHARE = (
     0.1  # a divisor below this share of a population is no count of it, but a period, say
@@ -23,8 +22,7 @@ MIN_POPULATION_SHARE = (
 
 def groups(model: Model) -> list[Group]:
     """The model's subpopulations, between which nobody moves."""
-    items = tuple((state, model.equations[state]) for state in population_states(model))
-    return find_groups(items, model.states, model.infected)
+    return find_groups(model._flow_graph(), tuple(population_states(model)))
 
 
 def before_infection(model: Model, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -104,17 +102,14 @@ def _has_size(model: Model, members: tuple[str, ...], size: float) -> bool:
 def _numeric_divisors(model: Model, group: Group) -> list[sp.Expr]:
     """The numbers that divide a group's contacts, such as the 1000 of β S I/1000.
 
-    Without a parameter such as β beside it, the number is a rate and is left out.
+    In 0.001 S I, with no other number or parameter, it is a rate and is left out.
     """
-    return sorted(
-        -1 / factor
-        for state in group.naive
-        for term, factor in terms(model.equations[state]).items()
-        if factor < 0
-        and factors_in(term, model.infected)
-        and factors_in(term, model.parameters)
-        and (1 / factor).is_Integer
-    )
+    graph, found = model._flow_graph(), set()
+    for loss in (e for state in group.naive for e in graph.out_of[state]):
+        factor = loss.rate.as_coeff_Mul()[0]
+        if loss.factors & graph.infected and len(loss.names) > 1 and 0 < factor < 1:
+            found |= {*map(sp.Rational, loss.names - loss.parameters), 1 / factor}
+    return sorted(number for number in found if number.is_Integer)
 
 
 def _divided_contacts(model: Model) -> dict[str, list[set[str]]]:
@@ -126,8 +121,10 @@ def _divided_contacts(model: Model) -> dict[str, list[set[str]]]:
 
 
 @lru_cache(maxsize=128)
-def _find_divided_contacts(items: Items, parameters: tuple[str, ...]) -> dict[str, list[set[str]]]:
-    states = [state for state, _ in items]
+def _find_divided_contacts(
+    items: tuple[tuple[str, sp.Expr], ...], parameters: tuple[str, ...]
+) -> dict[str, list[set[str]]]:
+    states = {state for state, _ in items}
     every = {term for _, equation in items for term in terms(equation)}
     used = set().union(*map(names_in, every))
     found = {}
@@ -140,10 +137,13 @@ def _find_divided_contacts(items: Items, parameters: tuple[str, ...]) -> dict[st
 
 def _is_closed(model: Model, members: tuple[str, ...]) -> bool:
     """Whether the total of `members` stays constant while nobody is infected."""
-    zeros = {symbol(state): sp.S.Zero for state in model.infected}
-    balance = sp.Add(*(model.equations[state] for state in members)).xreplace(zeros)
+    balance = sp.Add(*(model.equations[state] for state in members))
+    balance = balance.xreplace(
+        {symbol(s): 0 for s in names_in(balance).intersection(model.infected)}
+    )
     return all(
-        value_at_start(model, c) == 0 for c in collect_by_states(balance, model.states).values()
+        value_at_start(model, c) == 0
+        for c in collect_by_states(sp.S(balance), model.states).values()
     )
 
 

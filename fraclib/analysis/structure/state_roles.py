@@ -3,15 +3,13 @@
 import math
 from functools import lru_cache
 
-import numpy as np
 import sympy as sp
-from scipy.sparse.csgraph import connected_components
 
 from ...models import Model
-from ...models.expressions.parser import multiplied_out, symbol, terms
-from ..symbolic import accumulating_states, factors_in, names_in, unmatched_gains
-from .groups import find_groups
-from .transfers import Items, TermTable, with_remainders
+from ...models.expressions.parser import multiplied_out, symbol
+from ...models.flow_graph import FlowGraph
+from ...models.flow_terms import Term
+from .groups import components, find_groups, transfers
 
 ROUNDING = 0.01  # papers round a total, or add the first cases to it, by up to this share
 
@@ -22,34 +20,26 @@ def counters(model: Model) -> list[str]:
     A counter appears in no equation, and is either declared auxiliary or gains flows that balance
     without it. It may count a share of a flow, such as the cases that are reported.
     """
-    accumulating = accumulating_states(model)
-    if not accumulating:
-        return []
-    kept = {s: e for s, e in model.equations.items() if s not in model.auxiliary}
-    term_table = TermTable(kept, model.states)
+    return [*_counters(model._flow_graph(), model.auxiliary)]
 
-    def is_complete(term: sp.Expr, factor: sp.Expr, rows: list[dict[sp.Expr, sp.Expr]]) -> bool:
-        """Whether the other `rows` balance the flow that a counter's term counts."""
-        flows = [
-            flow
-            for row in rows
-            for flow in row
-            if term_table.is_multiple(term, flow) and names_in(term / flow).isdisjoint(model.states)
-        ]
-        closest = max((len(names_in(flow)) for flow in flows), default=0)
-        changes = [
-            [sp.sign(factor) * row.get(flow, 0) for row in rows]
-            for flow in flows
-            if len(names_in(flow)) == closest
-        ]
-        # A virus and the cell that it enters are both lost, for one infected cell.
-        return any(sum(c for c in change if c > 0) >= -min(change) for change in changes)
 
+@lru_cache(maxsize=128)
+def _counters(graph: FlowGraph, auxiliary: tuple[str, ...]) -> list[str]:
     found: list[str] = []
-    for state in sorted(accumulating, key=model.initial.__getitem__):  # a counter starts lowest
-        others = [row for s, row in term_table.rows.items() if s != state and s not in found]
-        own = term_table.rows.get(state, {})
-        if state not in kept or (own and all(is_complete(*pair, others) for pair in own.items())):
+
+    def is_copy(state: str, edge: Term) -> bool:
+        """Whether the edge joins `state` to the outside, and another state has its like."""
+        return not (edge.source and edge.target) and any(
+            (other.target or (edge.source and other.source))
+            not in {None, state, *found, *auxiliary}
+            and other.is_akin(edge)
+            for other in [*graph.by_part[edge.part], *graph.from_remainders]
+            if other.part == edge.part or other.factors <= edge.factors
+        )
+
+    for state in reversed(graph.ends):
+        own = [*graph.into[state], *graph.out_of[state]]
+        if state in auxiliary or (own and all(is_copy(state, edge) for edge in own)):
             found.append(state)
     return found
 
@@ -59,14 +49,12 @@ def running_totals(model: Model) -> dict[str, tuple[str, ...]]:
 
     Its equation is the sum of theirs, and so is its initial value. It may leave out the dead.
     """
-    every = {term for equation in model.equations.values() for term in terms(equation)}
-    factors = {factor for term in every for factor in sp.Mul.make_args(term)}
-    divisors = [s for s in model.states if 1 / symbol(s) in factors and s not in model.infected]
+    graph = model._flow_graph()
+    divisors = _divisors(graph)
     if not divisors:
         return {}
     left_out = {*divisors, *model.auxiliary, *counters(model)}
-    items = tuple(item for item in model.equations.items() if item[0] not in left_out)
-    accumulating = accumulating_states(model)
+    others = tuple(state for state in model.states if state not in left_out)
 
     def is_total(state: str, members: tuple[str, ...]) -> bool:
         change = sp.Add(*(model.equations[s] for s in members))
@@ -76,71 +64,53 @@ def running_totals(model: Model) -> dict[str, tuple[str, ...]]:
         return gap == 0 and math.isclose(model.initial[state], size, rel_tol=ROUNDING)
 
     found: dict[str, tuple[str, ...]] = {}
-    for group in find_groups(items, model.states, model.infected) if items else []:
-        ends = [state for state in group.members if state in accumulating]
+    for group in find_groups(graph, others):
+        ends = [state for state in group.members if state in graph.ends]
         for dead in ([], *([state] for state in ends), ends):
             members = tuple(state for state in group.members if state not in dead)
             found |= {s: members for s in divisors if s not in found and is_total(s, members)}
     return found
 
 
+@lru_cache(maxsize=128)
+def _divisors(graph: FlowGraph) -> list[str]:
+    """The uninfected states by which some flow is divided."""
+    factors = {factor for part in graph.by_part for factor in sp.Mul.make_args(part)}
+    return [s for s in graph.states if 1 / symbol(s) in factors and s not in graph.infected]
+
+
 def population_states(model: Model) -> list[str]:
     """The states that count people: not auxiliary, nor counters, totals or viral loads."""
     left_out = {*model.auxiliary, *counters(model), *running_totals(model)}
-    equations = {s: e for s, e in model.equations.items() if s not in left_out}
-    if not equations:
-        return []
-    loads = _possible_non_hosts(tuple(equations.items()), model.states, model.infected)
-    if loads:
-        surplus = {term.as_coeff_Mul()[1] for _, term in unmatched_gains(model, equations)}
-        loads = {state: gains for state, gains in loads.items() if gains <= surplus}
-    return [state for state in equations if state not in loads] or list(equations)
+    others = tuple(state for state in model.states if state not in left_out)
+    loads = _non_hosts(model._flow_graph(), others)
+    return [state for state in others if state not in loads] or list(others)
 
 
 @lru_cache(maxsize=128)
-def _possible_non_hosts(
-    items: Items, states: tuple[str, ...], infected: tuple[str, ...]
-) -> dict[str, set[sp.Expr]]:
-    """States that may be a virus or an immune response, each with its gains from other states.
+def _non_hosts(graph: FlowGraph, states: tuple[str, ...]) -> set[str]:
+    """Those of `states` that are a virus, an immune response or the like.
 
     Other states feed such a state without losing anything. It flows to no state of people, and
     decays at a rate that none of those has. So states that flow into each other or decay at the
     same rate are classified together.
     """
-    rows = {state: terms(equation) for state, equation in items}
-    decay = {
-        state: {term / symbol(state) for term, factor in row.items() if factor < 0}
-        for state, row in rows.items()
-    }
-    remainders = with_remainders(items)[0]
-
-    def has_one_source(term: sp.Expr) -> bool:
-        """Not so the entry of a virus into a cell, by which both are lost."""
-        return sum(1 for row in rows.values() if row.get(term, 0) < 0) == 1
-
-    def are_linked(a: str, b: str) -> bool:
-        exchange = any(
-            factor * rows[b].get(term, 0) < 0 and has_one_source(term)
-            for term, factor in rows[a].items()
-        )
-        return exchange or bool(decay[a] & decay[b])
+    links, first = {*transfers(graph, set(states))}, dict[sp.Expr, str]()
+    for state in states:
+        for loss in graph.out_of[state]:
+            if not loss.target:
+                links.add((first.setdefault(loss.formula / symbol(state), state), state))
 
     def catches_it(state: str) -> bool:
-        others = rows.keys() - {state}
-        return state in infected and any(
-            factor > 0
-            and factors_in(term, others)
-            and (factors_in(term, others - set(infected)) or term not in rows[state])
-            for term, factor in terms(remainders[state]).items()
+        return state in graph.infected and any(
+            gain.factors - graph.infected or (gain.remainder is not None and gain.factors - {state})
+            for gain in graph.into[state]
         )
 
-    links = np.array([[are_linked(a, b) for b in rows] for a in rows])
-    count, labels = connected_components(links, directed=False)
-    found: dict[str, set[sp.Expr]] = {}
-    for label in range(count):
-        members = {state for state, own in zip(rows, labels, strict=True) if own == label}
-        total = terms(sp.Add(*(equation for state, equation in items if state in members)))
-        fed = {t for t, factor in total.items() if factor > 0 and factors_in(t, states) - members}
-        if fed and all(decay[state] and not catches_it(state) for state in members):
-            found |= dict.fromkeys(members, fed)
+    found = set()
+    for members in map(set, components(states, links)):
+        gains = (gain for state in members for gain in graph.into[state])
+        is_fed = any(not gain.source and gain.factors - members for gain in gains)
+        if is_fed and all(graph.out_of[state] and not catches_it(state) for state in members):
+            found |= members
     return found

@@ -1,25 +1,27 @@
 """`audit`: finds unbalanced terms, loss of positivity and unused parameters, without a solve."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
 
+from ...checks import Array
 from ...models import Model
+from ...models.expressions.compiled import compiled
 from ...models.expressions.parser import multiplied_out, symbol, terms
 from ...models.expressions.past import delays_in, undelayed
+from ...models.flow_graph import FlowGraph
+from ...models.flow_terms import Term
+from ...models.values import COMPARTMENT
 from ..structure.delay_equilibria import without_delays
 from ..structure.state_roles import counters, population_states
-from ..structure.transfers import with_remainders
 from ..symbolic import (
     autonomous,
     collect_by_states,
-    factors_in,
     formula_dependencies,
     holding_time,
     names_in,
-    unmatched_gains,
     value_at_start,
 )
 
@@ -103,21 +105,21 @@ def audit(model: Model) -> Audit:
     if later := holding_time(model):  # all else reads coefficients at t = 0
         model = autonomous(model, later, "the audit")
     population = population_states(model)
-    equations = {state: model.equations[state] for state in population}
+    graph = model._flow_graph()
     balance = multiplied_out(sp.Add(*(declared.equations[state] for state in population)))
     used = set().union(*map(names_in, declared.equations.values()), model.states)
     used = used.union(*map(names_in, formula_dependencies(model, used).values()))
     unused = [
         Finding("unused", None, symbol(name), f"the parameter {name} appears in no equation")
         for name in model.parameters
-        if name not in used
+        if name not in used and model.notes[name].source != COMPARTMENT
     ]
     return Audit(
         [
-            *_unbalanced_gains(model, equations),
-            *_unbalanced_losses(model, equations),
-            *_positivity_violations(model),
-            *(_delayed_losses(declared) if declared.delays else ()),
+            *_unbalanced_gains(model, graph, population),
+            *_unbalanced_losses(graph, population),
+            *_positivity_violations(model, graph),
+            *(_delayed_losses(declared, graph) if declared.delays else ()),
             *unused,
         ],
         population,
@@ -125,142 +127,126 @@ def audit(model: Model) -> Audit:
     )
 
 
-def _unbalanced_gains(model: Model, equations: Mapping[str, sp.Expr]) -> Iterator[Finding]:
-    """Findings for the gains that no state loses and that are not births."""
-    births = _birth_rates(model, equations)
-
-    def suspect(equations: Mapping[str, sp.Expr]) -> list[tuple[str, sp.Expr]]:
-        gains = unmatched_gains(model, equations)
-        return [
-            (state, term)
-            for state, term in gains
-            if not any(birth <= names_in(term) for birth in births)
-            and not _is_from_a_remainder(model, state, term)
-            and not _is_normalisation_term(model, state, term)
+def _unbalanced_gains(model: Model, graph: FlowGraph, population: list[str]) -> Iterator[Finding]:
+    """Findings for the gains that no state of people loses and that are not births."""
+    people = set(population)
+    suspects = {
+        state: [
+            gain
+            for gain in graph.into[state]
+            if gain.source not in people and gain.factors and not _is_explained(graph, gain)
         ]
-
-    repaired = dict(equations)
-    for state, x in zip(equations, map(symbol, equations), strict=True):
-        gains = [term for s, term in suspect(equations) if s == state]
-        own = sp.Add(*(gain for gain in gains if names_in(gain / x).isdisjoint(model.states)))
-        net = collect_by_states(equations[state], model.states).get(x, sp.S.Zero)
-        if own != 0 and value_at_start(model, net) > 0:
-            repaired[state] -= 2 * own  # one wrong sign should make one finding
-            message = (
-                f"{state} feeds itself at the rate {sp.factor(own)}, so it grows without bound"
+        for state in population
+    }
+    reversed_signs = {}
+    for state, x in zip(population, map(symbol, population), strict=True):
+        own = [gain for gain in suspects[state] if gain.part == x]
+        if (
+            own
+            and value_at_start(
+                model, collect_by_states(model.equations[state], model.states).get(x, sp.S.Zero)
             )
-            yield Finding("self-amplifying", state, own, f"{message}; is the sign wrong?")
-    for state, term in suspect(repaired):
-        yield Finding("unbalanced", state, term, f"{term} arrives in {state} but leaves no state")
+            > 0
+        ):
+            reversed_signs[x], term = own, multiplied_out(sp.Add(*(gain.formula for gain in own)))
+            message = (
+                f"{state} feeds itself at the rate {sp.factor(term)}, so it grows without bound"
+            )
+            yield Finding("self-amplifying", state, term, f"{message}; is the sign wrong?")
+    for state, gains in suspects.items():
+        left = (g for g in gains if not any(map(g.is_akin, reversed_signs.get(g.part, []))))
+        for term in sorted((gain.formula for gain in left), key=str):  # a wrong sign makes only one
+            yield Finding(
+                "unbalanced", state, term, f"{term} arrives in {state} but leaves no state"
+            )
 
 
-def _is_from_a_remainder(model: Model, state: str, gain: sp.Expr) -> bool:
-    """Whether a gain comes from an eliminated state, such as N - I - R."""
-    term = gain.as_coeff_Mul()[1]
-    complete = with_remainders(tuple(model.equations.items()))[0]
-    return bool(terms(complete[state]).get(term, 0) < terms(model.equations[state]).get(term, 0))
+def _is_explained(graph: FlowGraph, gain: Term) -> bool:
+    """Whether a gain is a birth, comes from a remainder, or comes of writing states as shares.
 
-
-def _is_normalisation_term(model: Model, state: str, gain: sp.Expr) -> bool:
-    """Whether a gain is the α i x that deaths at the rate α i add to each share x."""
-    per_head = gain.as_coeff_Mul()[1] / symbol(state)
-    gainers = [s for s, e in model.equations.items() if terms(e).get(per_head * symbol(s), 0) > 0]
-    return len(gainers) > 1 and bool(factors_in(per_head, model.states))
-
-
-def _unbalanced_losses(model: Model, equations: Mapping[str, sp.Expr]) -> Iterator[Finding]:
-    """Findings for the contacts that take people out of a state and put them in none."""
-    parts = {state: collect_by_states(f, model.states) for state, f in equations.items()}
-    gained = {
-        part
-        for group in parts.values()
-        for part, c in group.items()
-        if value_at_start(model, c) > 0
-    }
-    gained |= {  # in a reduced model, one product can both give and take
-        term.as_independent(*map(symbol, model.states), as_Add=False)[1]
-        for state in set(model.infected) & set(equations)
-        for term, factor in terms(equations[state]).items()
-        if factor > 0
-    }
-    for state, group in parts.items():
-        x = symbol(state)
-        if state in model.infected or any(part.has(x**2) for part in group):  # deaths by density
-            continue
-        for part, coefficient in group.items():
-            is_contact = state in names_in(part) and factors_in(part, model.infected)
-            # In r (1 - A/K) (S + I) the term with A I only slows the births.
-            slows = part / x in group and names_in(group[part / x]) < names_in(coefficient)
-            if (
-                is_contact
-                and not slows
-                and part not in gained
-                and value_at_start(model, coefficient) < 0
-            ):
-                term = -coefficient * part
-                yield Finding(
-                    "vanishing", state, term, f"{term} leaves {state} but arrives in no state"
-                )
-
-
-def _birth_rates(model: Model, equations: Mapping[str, sp.Expr]) -> list[set[str]]:
-    """The names in each per-capita birth rate.
-
-    A rate is taken for births if a susceptible state gains it from itself, or if some state gains
-    it from the susceptible and from others alike.
+    Deaths at the rate α i add α i x to each share x.
     """
-    susceptible = {
-        state
-        for state, equation in equations.items()
-        for term, factor in terms(equation).items()
-        if factor < 0
-        and state in names_in(term)
-        and sp.diff(term, symbol(state)).has(*map(symbol, model.states))
-    }
-    if not susceptible:  # in a linear model, papers list them first
-        susceptible = set(list(equations)[:1])
-    parents: dict[tuple[str, frozenset[str]], set[str]] = {}
-    for state, term in unmatched_gains(model, equations):
-        carriers = factors_in(term, model.states)
-        if len(carriers) == 1:
-            rate = frozenset(names_in(term) - set(model.states)) or frozenset(carriers)
-            parents.setdefault((state, rate), set()).update(carriers)
-    return [
-        set(rate)
-        for (state, rate), carriers in parents.items()
-        if state in carriers & susceptible or (carriers & susceptible and len(carriers) > 1)
-    ]
+    if gain.is_birth or gain.remainder is not None:
+        return True
+    if any(_is_subtracted(graph, loss.part, {gain.part}) for loss in graph.out_of[gain.target]):
+        return True
+    return not gain.part.is_Symbol and any(
+        other.rate == gain.rate
+        and other.factors & gain.factors
+        and any(g.part.is_Pow and g.factors == {g.target} for g in (gain, other))
+        for other in graph.out_of[None]
+        if other is not gain and not other.part.is_Symbol
+    )
 
 
-def _positivity_violations(model: Model) -> Iterator[Finding]:
+def _is_subtracted(graph: FlowGraph, loss: sp.Expr, gains: Collection[sp.Expr]) -> bool:
+    """Whether a loss X Y and one of the `gains`, X, are another state's X (M - Y) over again."""
+    return any(
+        loss / y in gains and loss / y == edge.part / edge.remainder
+        for edge in graph.from_remainders
+        for y in loss.free_symbols
+        if y.name in names_in(edge.remainder)
+    )
+
+
+def _unbalanced_losses(graph: FlowGraph, population: list[str]) -> Iterator[Finding]:
+    """Findings for the contacts that take people out of a state and put them in none."""
+    people = set(population)
+    for state in population:
+        lost: dict[sp.Expr, sp.Expr] = {}
+        if any(e.part.has(symbol(state) ** 2) and not e.target for e in graph.out_of[state]):
+            continue  # deaths by density
+        for loss in graph.out_of[state]:
+            is_contact = state in loss.factors and (loss.factors & graph.infected) - {state}
+            if is_contact and not any(
+                other.target in people and other.source in {state, None}
+                for other in graph.by_part[loss.part]
+            ):
+                lost[loss.part] = lost.get(loss.part, sp.S.Zero) + loss.formula
+        for term in lost.values():
+            yield Finding(
+                "vanishing", state, term, f"{term} leaves {state} but arrives in no state"
+            )
+
+
+def _positivity_violations(model: Model, graph: FlowGraph) -> Iterator[Finding]:
     """Findings for the states whose derivative can be negative where they are zero."""
     rng, size = np.random.default_rng(0), len(model.states)
     counting = counters(model)
     total = sum(abs(y) for state, y in model.initial.items() if state not in counting) or 1.0
     shares = rng.random((BOUNDARY_POINTS, size)) * (rng.random((BOUNDARY_POINTS, size)) < OCCUPIED)
     points = total * shares / np.maximum(shares.sum(axis=1, keepdims=True), 1)
-    system = model.system()
-    remainders = with_remainders(tuple(model.equations.items()))[1].values()
-    for i, (state, equation) in enumerate(model.equations.items()):
-        face = points * (np.arange(size) != i)
-        for remainder in remainders:  # a state that has no equation is not negative either
-            face[model.evaluate_along(remainder, np.zeros(len(face)), face.T) < 0] = 0
-        rates = np.nan_to_num(system.rates([0.0] * len(face), face)[:, i])
+
+    def on_face(formula: sp.Expr, empty: str) -> Array:
+        """The formula at each point, with one state at zero. Only its own names are passed."""
+        states = sorted(name for name in names_in(formula) if name in graph.states)
+        values = {
+            n: model.parameters[n] for n in sorted(names_in(formula)) if n in model.parameters
+        }
+        y = points[:, [graph.states[s] for s in states]] * [s != empty for s in states]
+        function = compiled((formula,), tuple(states), tuple(values))
+        return np.nan_to_num(function([0.0] * len(y), y, [*values.values()])[:, 0])
+
+    remainders = {edge.remainder for edge in graph.from_remainders}
+    for state, equation in model.equations.items():
+        rates = on_face(equation, state)
+        for remainder in remainders if rates.min() < 0 else ():
+            if names_in(remainder) & names_in(equation) & graph.states.keys():
+                rates[on_face(remainder, state) < 0] = 0  # an eliminated state is not negative
         if rates.min() < -ROUND_OFF * np.abs(rates).max():
             left = terms(equation.xreplace({symbol(state): 0}))
             losses = sp.Add(*(factor * term for term, factor in left.items() if factor < 0))
-            where = ", ".join(
-                f"{s} = {x:.3g}" for s, x in zip(model.states, face[rates.argmin()], strict=True)
-            )
+            point = dict(zip(model.states, points[rates.argmin()], strict=True)) | {state: 0}
+            where = ", ".join(f"{s} = {x:.3g}" for s, x in point.items())
             message = f"{state} can turn negative: its derivative is {rates.min():.3g} at {where}"
             yield Finding("positivity", state, losses, message)
 
 
-def _delayed_losses(model: Model) -> Iterator[Finding]:
+def _delayed_losses(model: Model, graph: FlowGraph) -> Iterator[Finding]:
     """Findings for the delayed losses that go on when their state is empty.
 
     That is sound where they only remove earlier arrivals, and the state starts with all who
-    arrived during the history.
+    arrived during the history. It is sound too where they belong to a remainder, such as M - Y.
     """
     for state, equation in model.equations.items():
         parts = collect_by_states(equation, model.states)
@@ -271,6 +257,8 @@ def _delayed_losses(model: Model) -> Iterator[Finding]:
             delays, loss = delays_in([part]), -factor * part
             stops = part.xreplace({past: sp.Dummy() for past in delays}).has(symbol(state))
             if not delays or stops or not value_at_start(model, factor) < 0:
+                continue
+            if _is_subtracted(graph, undelayed(part), gains):
                 continue
             first, owed = model.initial[state], model.evaluate(loss * delays[0].lag)
             if undelayed(part) not in gains:

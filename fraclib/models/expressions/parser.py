@@ -87,13 +87,18 @@ def check_name(name: object, kind: str) -> str:
     return name
 
 
-def parse(text: object, names: Mapping[str, sp.Expr], where: str) -> sp.Expr:
-    """Parse `text`, which may use `names`, t and pi. `where` names the text in errors."""
+def parse(
+    text: object, names: Mapping[str, sp.Expr], where: str, *, keep_numbers: bool = False
+) -> sp.Expr:
+    """Parse `text`, which may use `names`, t and pi. `where` names the text in errors.
+
+    With `keep_numbers` each number but 0 and 1 is a symbol, so that 0.5*I - 0.1*I stays two terms.
+    """
     if not isinstance(text, str):
         return exact(checks.number(text, f"{where}, unless it is text,"))
     if len(text) > MAX_LENGTH:
         raise ValueError(f"{where} has {len(text):,} characters, over the limit of {MAX_LENGTH:,}")
-    parser = _Parser(names, where)
+    parser = _Parser(names, where, keep_numbers)
     # Names and numbers become placeholders first, so that `lambda` or `in` is a name like any.
     masked = _TOKEN.sub(parser.mask, normalise_signs(text, names, where))
     stray = re.search(r"[^\w ()+\-*/,<>=!]|(?<![<>=!])=(?!=)|!(?!=)", masked, flags=re.ASCII)
@@ -124,8 +129,8 @@ def reciprocal(x: sp.Expr) -> sp.Expr:
 class _Parser:
     """Converts the Python syntax tree of a masked formula to SymPy, refusing any other node."""
 
-    def __init__(self, names: Mapping[str, sp.Expr], where: str) -> None:
-        self.names, self.where = names, where
+    def __init__(self, names: Mapping[str, sp.Expr], where: str, keep_numbers: bool) -> None:
+        self.names, self.where, self.keep_numbers = names, where, keep_numbers
         self.tokens: list[re.Match[str]] = []
 
     def mask(self, token: re.Match[str]) -> str:
@@ -144,7 +149,9 @@ class _Parser:
             raise RecursionError
         match node:
             case ast.Name(id=placeholder):
-                return self._atom(self._unmasked(placeholder))
+                atom = self._atom(self._unmasked(placeholder))
+                is_kept = self.keep_numbers and atom.is_Rational and atom > 0 and atom != 1
+                return sp.Symbol(str(atom), positive=True) if is_kept else atom
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
                 return (-1 if isinstance(sign, ast.USub) else 1) * self.read(operand, depth + 1)
             case ast.BinOp(op=ast.Add() | ast.Sub()):
@@ -242,24 +249,25 @@ class _Parser:
         return checked_apply(FUNCTIONS[name], arguments)
 
 
+def products(expression: sp.Expr) -> list[sp.Expr]:
+    """The summands once products of sums are multiplied out. Denominators are left alone."""
+    if expression.is_Add:
+        return [term for operand in expression.args for term in products(operand)]
+    if not expression.is_Mul:
+        return [expression]
+    found = [sp.S.One]
+    for factor in map(products, expression.args):
+        if len(found) * len(factor) > MAX_TERMS:
+            raise ValueError(f"an equation has over {MAX_TERMS} terms when multiplied out")
+        found = [left * right for left in found for right in factor]
+    return found
+
+
 @lru_cache(maxsize=4096)
 def terms(expression: sp.Expr) -> dict[sp.Expr, sp.Expr]:
-    """{term: numeric factor}, with products of sums multiplied out and denominators left alone."""
-
-    def split(part: sp.Expr) -> list[sp.Expr]:
-        if part.is_Add:
-            return [term for operand in part.args for term in split(operand)]
-        if not part.is_Mul:
-            return [part]
-        products = [sp.S.One]
-        for factor in map(split, part.args):
-            if len(products) * len(factor) > MAX_TERMS:
-                raise ValueError(f"an equation has over {MAX_TERMS} terms when multiplied out")
-            products = [left * right for left in products for right in factor]
-        return products
-
+    """{term: numeric factor} for the `products` of an expression, with like ones collected."""
     found: dict[sp.Expr, sp.Expr] = {}
-    for term in split(expression):
+    for term in products(expression):
         factor, rest = term.as_coeff_Mul()
         found[rest] = found.get(rest, 0) + factor
     return {term: factor for term, factor in found.items() if factor != 0}
