@@ -6,6 +6,7 @@ import pstats
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -88,6 +89,33 @@ def scaling() -> Iterator[Row]:
         yield f"Ten times {name}", result, "≤ 13×"
 
 
+def sparse_models() -> Iterator[Row]:
+    """A ring of SIR patches. Each run has other names, so that it finds nothing in a cache."""
+
+    def seconds(analysis: Any, patches: int, run: str) -> float:
+        flows, initial = {}, {}
+        for i in range(patches):
+            S, I, R, neighbour = (
+                f"{x}{run}{k % patches}" for x, k in zip("SIRI", [i, i, i, i + 1], strict=True)
+            )
+            flows |= {f"-> {S}": "1000*m", f"{S} -> {I}": f"b*{S}*({I} + 0.1*{neighbour})/1000"}
+            flows |= {f"{I} -> {R}": f"g*{I}"} | {f"{x} ->": f"m*{x}" for x in (S, I, R)}
+            initial |= {S: 999, I: 1, R: 0}
+        values = {"b": 0.5, "g": 0.2, "m": 0.001}
+        model = fl.Model(None, values, initial, flows=flows, infected=[*initial][1::3])
+        start = time.process_time()
+        analysis(model)
+        return time.process_time() - start
+
+    for analysis in (fl.r0, fl.audit):
+        name = analysis.__name__
+        small, large = (
+            min(seconds(analysis, n, f"{name}_{n}{run}") for run in "abc") for n in (10, 100)
+        )
+        result = f"{large / small:.1f}× time ({large:.1f} s)"
+        yield f"Ten times the states in `{name}`, to 300", result, "≤ 15×"
+
+
 def imports() -> Iterator[Row]:
     lines = "from fraclib import solve", "from scipy.integrate import solve_ivp"
     commands = ([sys.executable, "-c", line] for line in lines)
@@ -152,7 +180,7 @@ def main(folder: Path) -> None:
     parts = [against_peers(*item, ax) for item, ax in zip(PROBLEMS.items(), axes, strict=True)]
     lines = ["| Measure | Result | Target |", "|---|---|---|"]
     print(*lines, sep="\n")
-    parts += [operators(), scaling(), imports(), sliders(), studies(), profile()]
+    parts += [operators(), scaling(), sparse_models(), imports(), sliders(), studies(), profile()]
     parts += [against_first_release(folder), working_memory(), against_last_release(folder)]
     for part in parts:
         for row in part:
