@@ -99,6 +99,15 @@ def test_no_delay_is_the_plain_equation(tau):
     assert solution["y"][-1] == pytest.approx(math.exp(4) * math.erfc(2), rel=1e-8)
 
 
+def test_strong_feedback_through_a_short_delay_takes_long_steps():
+    # y = sin t, of which the feedback is exactly zero
+    def f(t, y, past):
+        return np.cos(t) - 30 * (past - np.sin(t - 0.03))
+
+    solution = fl.solve(f, (1, 20), np.sin(1), delays=0.03, history=np.sin, max_steps=100)
+    assert solution(20) == pytest.approx(np.sin(20), rel=1e-5)
+
+
 def test_a_change_of_parameters_costs_no_more_steps_than_a_breakpoint():
     def f(t, y, past, rate):
         return -(rate or (1 if t <= 1 else 3)) * past

@@ -39,6 +39,11 @@ def test_an_outbreak_at_a_very_low_order_keeps_to_the_positive_root(order):
     assert y > 0 and (y - 0.01) / math.gamma(1 - order) == pytest.approx(50 * y * (1 - y), 1e-3)
 
 
+def test_growth_that_is_over_before_the_tolerance_applies_is_not_damped_away():
+    solution = fl.solve(lambda t, y: 1e5 * y * (1 - y), (0, 1), 1e-12, fl.Caputo(0.3))
+    assert 1 - solution(1) == pytest.approx(1e-5 / math.gamma(0.7), rel=0.1)  # as above
+
+
 def test_a_solution_that_reaches_a_fold_says_so():
     # (1 - y) y' = y²/2 after the jump, so it ends at y = 1.
     start = 1 - math.sqrt(0.8)
@@ -81,7 +86,8 @@ def test_pivoting_does_not_seed_an_absent_strain(others):
     matrix[0], matrix[1:, 0] = 0, 1e3 * rng.uniform(1, 2, others)
     matrix[0, 0] = 3
     y0 = np.r_[0, np.ones(others)]
-    assert not fl.solve(lambda t, y: matrix @ y + y0, (0, 9), y0, fl.Caputo(0.9)).y[0].any()
+    solution = fl.solve(lambda t, y: matrix @ y + y0, (0, 9), y0, fl.Caputo(0.9), max_steps=200)
+    assert not solution.y[0].any()
 
 
 def test_a_stiff_state_of_an_order_above_one_takes_long_steps():
