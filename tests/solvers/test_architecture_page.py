@@ -43,7 +43,7 @@ def test_it_matches_the_real_solver_on_a_seasonal_epidemic(plain_solve, operator
 def test_every_path_and_class_on_the_page_exists():
     prose = re.sub(r"(?ms)^```.*?^```", "", PAGE)
     paths = re.findall(r"`([\w/]+(?:/|\.pyi?))`", prose)
-    folders = [ROOT, ROOT / "fraclib", ROOT / "fraclib" / "solvers"]
+    folders = [ROOT, *(init.parent for init in (ROOT / "fraclib").rglob("__init__.py"))]
     assert paths and [p for p in paths if not any((f / p).exists() for f in folders)] == []
     source = "".join(path.read_text("utf-8") for path in (ROOT / "fraclib").rglob("*.py"))
     names = set(re.findall(r"`([A-Z]\w+)", prose))
