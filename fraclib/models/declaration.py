@@ -230,6 +230,7 @@ class Declaration:
         words = set(ORDER_WORD.findall(" ".join(map(str, texts))))
         if self.raise_rates:
             words.add(next(iter(orders)))
+        self.notes = {n: note for n, note in self.notes.items() if n not in self.order_names}
         declared = {n: x for n, x in self._parameters.items() if n not in self.order_names}
         self.order_names, self._raised = tuple(name for name in orders if name in words), {}
         self._parameters = declared | dict.fromkeys(self.order_names, np.nan)

@@ -82,6 +82,10 @@ class Operator(ABC):
 
         Returns:
             An operator whose order is a number or a tuple.
+
+        Example:
+            >>> fl.Caputo({"y": 0.6, "x": 0.9}).for_states(["x", "y"])
+            Caputo(order=(0.9, 0.6))
         """
         if isinstance(self.order, float):
             return self

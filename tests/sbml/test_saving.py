@@ -34,6 +34,8 @@ EVERYTHING = {
     "new_infections": {"I": "λ*S₁"},
     "auxiliary": ["W"],
     "rates": ["β"],
+    "operator": fl.AtanganaBaleanu(0.8, time_scale=7),
+    "raise_rates": True,
     "variants": {"no loss": {"description": "x", "flows": {"I ->": 0}, "parameters": {"τ": 1}}},
     "name": "α & <β>",
     "source": "made up",
@@ -41,6 +43,7 @@ EVERYTHING = {
 MODEL = fl.Model(**EVERYTHING)
 MODELS = {
     "everything": MODEL,
+    "not raised": MODEL.with_operator(None, raise_rates=False),
     "changed": MODEL.variant("no loss").replace({"β": 2}).with_counter("C", "p*I", {"p": 1}),
     **{key: fl.load_model(key) for key in Workbook.built_in().models()},
 }
@@ -49,6 +52,7 @@ MODELS = {
 def described(model):
     parts = "name source states equations infected auxiliary new_infections notes formulas flows"
     found = {part: getattr(model, part) for part in [*parts.split(), "variants", "_rates"]}
+    found |= {"operator": model.operator, "raise_rates": model.raise_rates}
     return found, [*model.parameters.items()], [*model.initial.items()], model.latex()
 
 
@@ -71,6 +75,7 @@ def test_the_sbml_is_valid_and_whole_without_its_annotation(tmp_path, key):
     assert document.getNumErrors(libsbml.LIBSBML_SEV_ERROR) == 0
     document.getModel().unsetAnnotation()
     libsbml.writeSBMLToFile(document, str(path))
+    model = model.with_operator(fl.Caputo(1))  # which is what other tools solve
     bare, point = fl.load_model(path), np.arange(1.0, len(model.states) + 1)
     assert [*bare.initial.values()] == pytest.approx([*model.initial.values()], rel=1e-14)
     for t in (0, 7.5):
