@@ -274,13 +274,22 @@ class FlowGraph:
             is_late |= kind == NUMBER and not is_balanced
             return loss.source in self.ends, is_late, kind, self.ends.get(gain.target or "", -1)
 
-        sources: set[str | None] = set()
-        for kind, gain, loss in sorted((p for p in pairs if p[0] <= NUMBER), key=precedence):
-            # A virus and the cell that it enters are both lost, for one infected cell.
-            is_spent = (
-                gain.target in self.ends and len(loss.factors) > 1 and sources - {loss.source}
+        drawn: dict[Term, str | None] = {
+            g: None for g in column if not g.source and g.target not in self.ends
+        }
+
+        def is_count(gain: Term, loss: Term, kind: int) -> bool:
+            """Whether a gain only repeats one that has another source.
+
+            A virus and the cell that it enters are both lost, for one infected cell.
+            """
+            return gain.target in self.ends and any(
+                source != loss.source and other.names <= gain.names and (source or kind != EQUAL)
+                for other, source in drawn.items()
             )
-            if gain.rate == 0 or loss.rate == 0 or is_spent:
+
+        for kind, gain, loss in sorted((p for p in pairs if p[0] <= NUMBER), key=precedence):
+            if gain.rate == 0 or loss.rate == 0 or is_count(gain, loss, kind):
                 continue
             if kind == NUMBER:  # a sum of rates may have been written as one number
                 for other in losses:
@@ -293,13 +302,18 @@ class FlowGraph:
                     continue
                 moved = loss.rate  # both parties to a contact may go to one state
             gain.rate, loss.rate = gain.rate - moved, loss.rate - moved
-            sources.add(loss.source)
+            if gain in drawn:
+                drawn[gain] = loss.source
             yield replace(gain, source=loss.source, rate=moved, is_declared=False)
         yield from column
 
     def _kinship(self, gain: Term, loss: Term) -> int:
         """How a gain may come from a loss: EQUAL, SHARE or NUMBER, and above those if not."""
-        if gain.target in self._no_people and not (gain.parameters and loss.parameters):
+        is_response = gain.target in gain.factors and loss.source in self.infected  # of immunity
+        is_named = gain.parameters and loss.parameters
+        if not is_named and (
+            gain.target in self._no_people or (is_response and gain.rate != loss.rate)
+        ):
             return NUMBER + 1
         if gain.rate == loss.rate:
             return EQUAL
@@ -308,9 +322,7 @@ class FlowGraph:
             return NUMBER + 1
         if (loss.parameters or loss.names) <= gain.names:
             return SHARE
-        is_response = gain.target in gain.factors and loss.source in self.infected  # of immunity
-        is_apart = gain.is_declared or is_response
-        return NUMBER + bool(is_apart or (gain.parameters and loss.parameters))
+        return NUMBER + bool(gain.is_declared or is_named)
 
     def _as_correction(self, edge: Term) -> Term:
         """The edge reversed if it only lessens another, as u β S I M does β S I."""
