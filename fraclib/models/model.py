@@ -182,7 +182,7 @@ class Model(Declaration):
             array([-2.])
         """
         is_switched = raise_rates is not None and raise_rates != self.raise_rates
-        if not is_switched and (operator is None or operator is self._operator):
+        if not is_switched and (operator is None or operator is self.operator):
             return self
         new = self._with_entries()
         if operator is not None:

@@ -10,6 +10,7 @@ import sympy as sp
 
 from ...checks import Array
 from ...models import Model
+from ...models.expressions.compiled import value_of
 from ...models.expressions.parser import symbol, terms
 from ..symbolic import collect_by_states, factors_in, names_in, value_at_start
 from .groups import Group, find_groups
@@ -52,6 +53,7 @@ def naive_population(model: Model) -> Array:
     return np.array([*before_infection(model, model.initial).values()], dtype=float)
 
 
+@lru_cache(maxsize=4)  # a model never changes, and the driver asks this of one at every row
 def named_totals(model: Model) -> dict[tuple[str, ...], sp.Expr]:
     """{states: their total} for each closed population whose size the model gives.
 
@@ -179,7 +181,7 @@ def varied(model: Model, values: Mapping[str, float]) -> Model:
         return changed
     for members, size in named_totals(model).items():
         old, new = (sum(m.initial[s] for s in members if s not in values) for m in (model, changed))
-        growth = value_at_start(changed, size) / value_at_start(model, size)
+        growth = value_of(size, changed.parameters) / value_of(size, model.parameters)
         if growth != 1 and new == old:  # or else the initial values are formulas that follow N
             scaled = {s: model.initial[s] * growth for s in members if s not in values}
             changed = changed.replace(initial=scaled)
