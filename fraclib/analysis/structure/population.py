@@ -12,6 +12,7 @@ from ...checks import Array
 from ...models import Model
 from ...models.expressions.compiled import value_of
 from ...models.expressions.parser import symbol, terms
+from ...models.flow_graph import FlowGraph
 from ..symbolic import collect_by_states, factors_in, names_in, value_at_start
 from .groups import Group, find_groups
 from .state_roles import ROUNDING, population_states, running_totals
@@ -21,6 +22,7 @@ MIN_POPULATION_SHARE = (
 )
 
 
+@lru_cache(maxsize=4)  # a model never changes, and R0 asks this of it several times
 def groups(model: Model) -> list[Group]:
     """The model's subpopulations, between which nobody moves."""
     return find_groups(model._flow_graph(), tuple(population_states(model)))
@@ -53,7 +55,7 @@ def naive_population(model: Model) -> Array:
     return np.array([*before_infection(model, model.initial).values()], dtype=float)
 
 
-@lru_cache(maxsize=4)  # a model never changes, and the driver asks this of one at every row
+@lru_cache(maxsize=4)
 def named_totals(model: Model) -> dict[tuple[str, ...], sp.Expr]:
     """{states: their total} for each closed population whose size the model gives.
 
@@ -66,7 +68,7 @@ def named_totals(model: Model) -> dict[tuple[str, ...], sp.Expr]:
     taken = {state for members in totals for state in members}
     for group in groups(model):
         if group.naive and taken.isdisjoint(group.members):
-            sizes = [sp.S.One, *_numeric_divisors(model, group)]
+            sizes = [sp.S.One, *_numeric_divisors(model._flow_graph(), group.naive)]
             if fitting := [n for n in sizes if _has_size(model, group.members, float(n))]:
                 totals[group.members] = fitting[0]
     return totals
@@ -101,13 +103,14 @@ def _has_size(model: Model, members: tuple[str, ...], size: float) -> bool:
     return size > 0 and near and _is_closed(model, members)
 
 
-def _numeric_divisors(model: Model, group: Group) -> list[sp.Expr]:
+@lru_cache(maxsize=1024)
+def _numeric_divisors(graph: FlowGraph, naive: tuple[str, ...]) -> list[sp.Expr]:
     """The numbers that divide a group's contacts, such as the 1000 of β S I/1000.
 
     In 0.001 S I, with no other number or parameter, it is a rate and is left out.
     """
-    graph, found = model._flow_graph(), set()
-    for loss in (e for state in group.naive for e in graph.out_of[state]):
+    found = set()
+    for loss in (e for state in naive for e in graph.out_of[state]):
         factor = loss.rate.as_coeff_Mul()[0]
         if loss.factors & graph.infected and len(loss.names) > 1 and 0 < factor < 1:
             found |= {*map(sp.Rational, loss.names - loss.parameters), 1 / factor}
@@ -149,6 +152,7 @@ def _is_closed(model: Model, members: tuple[str, ...]) -> bool:
     )
 
 
+@lru_cache(maxsize=4)
 def closed_groups(model: Model) -> list[Group]:
     """The groups with susceptible members whose total stays constant while nobody is infected."""
     return [group for group in groups(model) if group.naive and _is_closed(model, group.members)]
