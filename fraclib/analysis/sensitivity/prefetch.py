@@ -24,7 +24,7 @@ MAX_ARGUMENT_SETS = 8  # of solving one model that are kept ahead, so that memor
 class Prefetcher:
     """Solves the rest of a batch in advance, and holds the solutions by their pickled arguments.
 
-    An `eager` one does so at the first solve, for an output that is known to repeat its arguments.
+    An `eager` one does so at the first solve, for an output that always gives the same arguments.
     """
 
     def __init__(self, eager: bool = False) -> None:
@@ -56,7 +56,7 @@ class Prefetcher:
         operator = None if operator == model.operator else operator  # so each may have its own
         self.used_own_operator.add(operator is None)
         try:
-            arguments = pickle.dumps((t_span, operator, options))
+            arguments = b"" if self._eager else pickle.dumps((t_span, operator, options))
         except Exception:  # an argument that cannot be copied cannot be compared either
             return None
         self._asked.add(arguments)

@@ -199,13 +199,13 @@ def _members(model: Model, rows: list[Row]) -> pd.DataFrame:
     """The varied values as a table. Where a row leaves one out, it is the member's own."""
     names, table = dict.fromkeys(name for row in rows for name in row), []
     for row in rows:
-        own = {}
         if len(row) < len(names):
             own = _settings(model)
             with suppress(TypeError, ValueError):  # which the member reports as its failure
                 own = _settings(varied(model, row))
-        table.append({name: _label({**own, **row}[name], model.states) for name in names})
-    return pd.DataFrame(table)
+            row = {**own, **row}
+        table.append([_label(row[name], model.states) for name in names])
+    return pd.DataFrame(table, columns=list(names))
 
 
 def _label(value: Any, states: tuple[str, ...]) -> Any:
