@@ -47,10 +47,13 @@ ALIASES = {
     "fraclib.scaffold": "fraclib.workbook.scaffold",
     "fraclib.site": "fraclib.workbook.site",
     "fraclib.solvers.control": "fraclib.solvers.step_control",
+    "fraclib.solvers.events": "fraclib.solvers.adaptive",
     "fraclib.solvers.growth": "fraclib.solvers.safeguards",
+    "fraclib.solvers.jump": "fraclib.solvers.newton",
     "fraclib.solvers.l1": "fraclib.solvers.fixed_step.l1",
     "fraclib.solvers.laplace": "fraclib.solvers.fixed_step.laplace",
     "fraclib.solvers.predictor_corrector": "fraclib.solvers.fixed_step.predictor_corrector",
+    "fraclib.solvers.rules": "fraclib.solvers.tableau",
     "fraclib.sweeps": "fraclib.analysis.sensitivity.sweeps",
     "fraclib.widgets": "fraclib.figures.widgets",
 }

@@ -211,8 +211,9 @@ def test_the_wave_on_a_users_file(tmp_path, own_wave):
     run_twice(edited(code_cells(WORKBOOK.notebook("wave")), own_wave), tmp_path, pictures=False)
     assert not memory_fits_clearly_better(tmp_path / "first")
     *_, claim = claims.read(tmp_path / "first/claims.json")
-    assert (claim.id, claim.verdict) == ("can-fit-better", "confirmed")
-    assert "stored verdict" in claim.note and "its test fails" in claim.note
+    *_, stored = claims.read(WORKBOOK.expected("wave") / "claims.json")
+    assert (claim.id, claim.evidence) == ("can-fit-better", stored.evidence)
+    assert "stored verdict" in claim.note and "column = 'Fälle'" in claim.note
 
 
 def test_the_wave_needs_no_public_data_for_a_users_file(tmp_path, monkeypatch, own_wave):
