@@ -145,11 +145,12 @@ def panels(titles: Sequence[str], columns: int | None = None) -> list[Axes]:
     size = SINGLE_PANEL if len(titles) == 1 else (width, height)
     figure = plt.figure(figsize=size, layout="constrained")
     return [
-        dress(figure.add_subplot(rows, columns, i + 1), title) for i, title in enumerate(titles)
+        apply_style(figure.add_subplot(rows, columns, i + 1), title)
+        for i, title in enumerate(titles)
     ]
 
 
-def dress(ax: Axes, title: str = "") -> Axes:
+def apply_style(ax: Axes, title: str = "") -> Axes:
     """Set a panel's title, and give it the workbook's spines, grid and ticks."""
     ax.set_title(title, fontsize=10)
     _escape_labels(ax)

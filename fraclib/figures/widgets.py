@@ -33,7 +33,7 @@ from . import cell_output, trajectories
 from .precomputed import precomputed_curves
 from .sampling import caveat, drawing_times, quick_solution, reliable
 from .sliders import FloatSlider, initial_sliders, move_to, slider, slider_around, symbol
-from .style import TIME_LABEL, dress
+from .style import TIME_LABEL, apply_style
 
 PRINTED = "as printed"
 LONGEST = 5  # times the first span, which the slider of the end time reaches
@@ -125,7 +125,7 @@ class Explorer(widgets.VBox):
 
         self._figure = Figure(figsize=(7.4, 3.8), dpi=100)
         FigureCanvasAgg(self._figure)
-        self._ax = dress(self._figure.add_axes((0.11, 0.13, 0.67, 0.81)))
+        self._ax = apply_style(self._figure.add_axes((0.11, 0.13, 0.67, 0.81)))
         self.image = widgets.Image(format="png", layout={"max_width": "min(100%, 740px)"})
         self.status = widgets.HTML()
         rows = [_row([*self.controls.values(), self.reset_button]), self.image, self.status]

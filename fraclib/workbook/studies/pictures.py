@@ -12,7 +12,7 @@ from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ...figures.style import DASHES, LOG_HEADROOM, LOG_RANGE, dress, plain, run_colours
+from ...figures.style import DASHES, LOG_HEADROOM, LOG_RANGE, apply_style, plain, run_colours
 
 MAX_PLOTS, MAX_COLUMNS, MAX_IN_LEGEND = 24, 3, 24
 PLOT_INCHES = (4.6, 3.3)
@@ -108,7 +108,7 @@ def _draw(plots: Sequence[Plot], styles: Mapping[str, dict[str, Any]], title: st
         up = plot_height - MARGINS["top"] - MARGINS["bottom"]
         box = (left / width, bottom / height, across / width, up / height)
         ax = figure.add_axes(box, projection="3d" if "z" in plot.panel else None)
-        dress(ax, plain(textwrap.fill(plot.title, TITLE_WIDTH, max_lines=2)))
+        apply_style(ax, plain(textwrap.fill(plot.title, TITLE_WIDTH, max_lines=2)))
         if plot.colour_range:
             _draw_map(ax, plot)
         else:
