@@ -17,7 +17,10 @@ reproduce: .venv/with-site ## Rebuild every table, figure and verdict into build
 	$(BIN)/fraclib reproduce $(ARGS)
 
 test: $(READY) ## Run pytest, and nbval strictly on the stored notebooks
-	$(BIN)/pytest -n 2 --dist loadfile --nbval --nbval-current-env fraclib tests notebooks $(ARGS)
+	@# The tests start Python hundreds of times, and each start would otherwise compile the package.
+	$(BIN)/python -m compileall -q fraclib
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder --nbval --nbval-current-env \
+		fraclib tests notebooks $(ARGS)
 
 quick: $(READY) ## Run the library's fast tests, for use while editing
 	$(BIN)/pytest -q -n 2 -m "not slow" $(addprefix tests/,operators solvers models analysis sbml cases fitting) $(ARGS)

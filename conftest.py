@@ -20,6 +20,8 @@ def pytest_configure():
 
 
 def pytest_collection_modifyitems(items):
+    # The files that start kernels go first, so that no worker is left alone with one at the end.
+    items.sort(key=lambda item: not {"notebooks", "workbook"} & {*item.path.parts[-3:]})
     skip = pytest.mark.skip(reason=f"needs the public case data. {public.HOW}")
     notebooks = {item.path for item in items if item.path.suffix == ".ipynb"}
     hungry = {path for path in notebooks if needs_data(path)}

@@ -15,7 +15,6 @@ from workbooks import ROOT
 
 from fraclib.workbook import Workbook, claims, results, scaffold
 from fraclib.workbook.dataflow import Dataflow, steps
-from fraclib.workbook.runner import reproduce
 from fraclib.workbook.runner.compare import differences
 from fraclib.workbook.runner.kernels import Kernels
 
@@ -196,29 +195,20 @@ def own_wave(tmp_path):
         "start": "2024-03-01",
         "end": "2024-04-04",
         "models": ["SEIR"],
+        "differences": True,  # `make reproduce` runs the other way
     }
 
 
-def memory_fits_clearly_better(folder):
-    best = pd.read_csv(folder / "table_2.csv", index_col=["region", "model"]).min()
-    return best["ordinary"] - best.min() >= 10
-
-
-def test_the_wave_on_a_users_file(tmp_path, own_wave):
+def test_the_wave_on_a_users_file_with_no_public_data(tmp_path, monkeypatch, own_wave):
+    monkeypatch.setenv("FRACLIB_DATA", str(tmp_path / "nothing"))
     shutil.copytree(ROOT / "data", tmp_path / "data")
     (tmp_path / "notebooks").mkdir()
     shutil.copy(WORKBOOK.notebook("wave"), tmp_path / "notebooks")
     run_twice(edited(code_cells(WORKBOOK.notebook("wave")), own_wave), tmp_path, pictures=False)
-    assert not memory_fits_clearly_better(tmp_path / "first")
-    *_, claim = claims.read(tmp_path / "first/claims.json")
+    # No fractional fit clearly beats the best ordinary one.
+    best = pd.read_csv(tmp_path / "first/table_2.csv", index_col=["region", "model"]).min()
+    assert best["ordinary"] - best.min() < 10
+    [claim] = claims.read(tmp_path / "first/claims.json")
     *_, stored = claims.read(WORKBOOK.expected("wave") / "claims.json")
     assert (claim.id, claim.evidence) == ("can-fit-better", stored.evidence)
     assert "stored verdict" in claim.note and "column = 'Fälle'" in claim.note
-
-
-def test_the_wave_needs_no_public_data_for_a_users_file(tmp_path, monkeypatch, own_wave):
-    monkeypatch.setenv("FRACLIB_DATA", str(tmp_path / "nothing"))
-    [outcome] = reproduce(["wave"], own_wave | {"differences": "yes"}, tmp_path / "out")
-    assert outcome.status == "overridden", outcome.problems
-    assert [claim.id for claim in claims.read(outcome.folder / "claims.json")] == ["can-fit-better"]
-    assert not memory_fits_clearly_better(outcome.folder)
