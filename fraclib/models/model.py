@@ -1,5 +1,6 @@
 """The `Model` class: a compartment model with its right-hand side, Jacobian, LaTeX and diagram."""
 
+import copy
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
@@ -184,14 +185,17 @@ class Model(Declaration):
         is_switched = raise_rates is not None and raise_rates != self.raise_rates
         if not is_switched and (operator is None or operator is self.operator):
             return self
-        new = self._with_entries()
+        changes_values = is_switched or self.order_names  # if not, a shallow copy will do
+        new = self._with_entries() if changes_values else copy.copy(self)
         if operator is not None:
             new._operator = read_operator(operator)
         if is_switched:
             new.raise_rates = as_flag(raise_rates, "raise_rates")
             new._parse()
-        else:
+        elif changes_values:
             new._evaluate_formulas()
+        else:
+            new.operator.for_states(self.states)  # refuses orders that do not fit the states
         return new
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
