@@ -122,8 +122,9 @@ class ChangeTracker:
         """
         self._pass(line)
         found: set[Any] = set()
-        for step in self._waiting[:1]:
-            found = {*self._flow.labels(step), *self._loaded_by(step)}
+        if self._waiting:
+            running = self._waiting[0]
+            found = {*self._flow.labels(running), *self._loaded_by(running)}
         if is_figure:
             found |= self._drawn
             self._drawn_by = self._waiting[:1]

@@ -54,7 +54,8 @@ def gather(
 
         first = next(iter(parts.values()))
         differs = len(parts) < len(runs) or not all(map(first.equals, parts.values()))
-        changed += [Path(name).stem] * differs
+        if differs:
+            changed.append(Path(name).stem)
         if name.startswith("figure_"):
             axes = [path.with_suffix(".json") for path in sources.values()]
             shutil.copyfile(axes[0], folder / axes[0].name)
